@@ -5,12 +5,19 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ._messages import listing, show
 
 HISTORY_NAMES = ("ch", "history", "capturehistory", "encounterhistory", "caphist", "eh")
 FREQ_NAMES = ("freq", "frequency")
+ID_NAMES = tuple(
+    stem + ending
+    for stem in ("animal", "individual", "ring", "band", "tag", "pittag", "")
+    for ending in ("", "id", "number", "no")
+    if stem or ending == "id"
+)
 
 # Numbered columns with these stems are covariates that vary by occasion, whatever they hold.
 _COVARIATE_STEMS = frozenset(
@@ -26,6 +33,10 @@ _CALENDAR_WORDS = re.compile(
 _ZERO = re.compile(r"0+([.,]0*)?|false|no|\.|")
 _FRACTION = re.compile(r"[+-]?\d*[.,]\d*[1-9]\d*")
 _SAMPLE = 200
+_ADVICE = (
+    "Give X a `ch` column, pass only the occasions as an array, or read the file with "
+    "read_histories(path, occasion_columns=[...])."
+)
 
 
 def simplify(name: Any) -> str:
@@ -43,6 +54,33 @@ def find_named(columns: Sequence[Any], names: Sequence[str]) -> int | None:
         if found:
             return found[0]
     return None
+
+
+def locate(columns: Sequence[Any], name: Any, argument: str) -> int:
+    """Position of the column that an argument names, by header or else by position."""
+    exact = [i for i, column in enumerate(columns) if column == name or column == str(name)]
+    if isinstance(name, int | np.integer) and 0 <= name < len(columns) and name not in columns:
+        return int(name)
+    position = exact[0] if len(exact) == 1 else find_named(columns, [simplify(name)])
+    if position is None:
+        raise ValueError(f"`{argument}` names {show(name)}, but the columns are {listing(columns, 20)}.")
+    return position
+
+
+def assign_columns(X: pd.DataFrame) -> tuple[list[int], int | None]:
+    """Positions of X's history column or occasion columns, and of its frequencies."""
+    names = list(X.columns)
+    ch, freq = find_named(names, HISTORY_NAMES), find_named(names, FREQ_NAMES)
+    columns = [ch] if ch is not None else [i for i in range(len(names)) if i != freq]
+    if len(columns) > 1:
+        columns = find_occasions(X, [] if freq is None else [freq], _ADVICE)
+    return columns, freq
+
+
+def occasion_headers(X: pd.DataFrame) -> list[Any]:
+    """The headers of X's occasion columns; none if it has a `ch` column, or pandas' default headers."""
+    columns = assign_columns(X)[0]
+    return list(X.columns[columns]) if len(columns) > 1 and X.columns[columns[0]] != 0 else []
 
 
 def family(name: Any) -> str:
@@ -67,7 +105,7 @@ def find_occasions(table: pd.DataFrame, skip: Sequence[int], advice: str) -> lis
         if len(positions) > 1 and _is_series(key, [names[i] for i in positions])
     ]
     if len(series) == 1 and len(series[0]) + len(skip) == len(names):
-        return series[0]
+        return _in_order(names, series[0], advice)
 
     cells = [_cells(table, positions) for positions in series]
     candidates = [s for s, values in zip(series, cells, strict=True) if _look_like_captures(values)] or [
@@ -91,7 +129,26 @@ def find_occasions(table: pd.DataFrame, skip: Sequence[int], advice: str) -> lis
                 f"Column {show(names[position])} lies among the occasions but is not named like them, so it "
                 f"may be an occasion or a covariate. {advice}"
             )
-    return chosen
+    return _in_order(names, chosen, advice)
+
+
+def _in_order(names: list[Any], positions: list[int], advice: str) -> list[int]:
+    """Put numbered or dated columns in order of time, as after they were sorted as text (y1, y10, y2)."""
+    headers = [str(names[i]) for i in positions]
+    keys = [tuple(map(int, re.findall(r"\d+", header))) for header in headers]
+    if (
+        keys == sorted(keys)
+        or len(set(keys)) < len(keys)
+        or any(_CALENDAR_WORDS.search(h.lower()) for h in headers)
+    ):
+        return positions
+    dated = all(key and key[0] > 1700 for key in keys)
+    if not dated and any(len(key) != 1 for key in keys):
+        return positions
+    unbroken = max(keys)[0] - min(keys)[0] == len(keys) - 1
+    if dated or (unbroken and (headers == sorted(headers) or keys == sorted(keys, reverse=True))):
+        return [position for _, position in sorted(zip(keys, positions, strict=True))]
+    raise ValueError(f"The occasions {listing(headers, 12)} are not numbered in order. {advice}")
 
 
 def _is_series(key: str, names: list[Any]) -> bool:

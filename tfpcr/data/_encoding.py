@@ -8,15 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._columns import FREQ_NAMES, HISTORY_NAMES, find_named, find_occasions
+from ._columns import assign_columns
 from ._limits import MAX_FREQ
 from ._messages import listing, name_rows, show, warn
 from ._symbols import Coded, blocks, encode_matrix, encode_strings, refuse_lengths
 
-_ADVICE = (
-    "Give X a `ch` column, pass only the occasions as an array, or read the file with "
-    "read_histories(path, occasion_columns=[...])."
-)
 _FORMS = "a DataFrame with a `ch` column, a sequence of strings, or a 2-D array with a column per occasion"
 
 
@@ -78,7 +74,7 @@ def encode_histories(X: Any, *, ignore_states: bool = False) -> Encoded:
     DataWarning
         When rows without a capture are dropped.
     """
-    (codes, labels), signed, covariates = split_histories(X)
+    (codes, labels), signed, covariates = _split(X)
     n_rows, n_occasions = codes.shape
     if n_occasions < 2:
         raise ValueError(f"Histories need at least two occasions, but these have {n_occasions}.")
@@ -130,7 +126,12 @@ def decode_histories(codes: Any, labels: Sequence[str]) -> np.ndarray:
     return histories
 
 
-def split_histories(X: Any) -> tuple[Coded, np.ndarray, pd.DataFrame]:
+def take_rows(data: Encoded, rows: np.ndarray | slice) -> Encoded:
+    parts = (data.freq[rows], data.removed[rows], data.covariates.iloc[rows], data.rows[rows])
+    return Encoded(data.codes[rows], data.labels, *parts, data.n_rows)
+
+
+def _split(X: Any) -> tuple[Coded, np.ndarray, pd.DataFrame]:
     """Codes and labels, signed frequencies and covariates of every row, with or without captures."""
     if isinstance(X, pd.DataFrame):
         return _split_frame(X)
@@ -165,19 +166,13 @@ def warn_dropped(index: Any, kept: np.ndarray) -> None:
 
 def _split_frame(X: pd.DataFrame) -> tuple[Coded, np.ndarray, pd.DataFrame]:
     _require_rows(len(X))
-    names = list(X.columns)
-    ch, freq = find_named(names, HISTORY_NAMES), find_named(names, FREQ_NAMES)
-    used = [] if freq is None else [freq]
-    if ch is not None:
-        columns = [ch]
-        coded = encode_strings(X.iloc[:, ch].to_numpy(dtype=object), X.index)
-    else:
-        columns = [i for i in range(len(names)) if i != freq]
-        if len(columns) > 1:
-            columns = find_occasions(X, used, _ADVICE)
-        coded = _encode_array(X.iloc[:, columns].to_numpy(), X.index)
+    columns, freq = assign_columns(X)
+    cells = (
+        X.iloc[:, columns[0]].to_numpy(dtype=object) if len(columns) == 1 else X.iloc[:, columns].to_numpy()
+    )
+    coded = _encode_array(cells, X.index)
     signed = np.ones(len(X), np.int64) if freq is None else check_freq(X.iloc[:, freq].to_numpy(), X.index)
-    others = sorted(set(range(len(names))) - {*used, *columns})
+    others = sorted(set(range(X.shape[1])) - {freq, *columns})
     return coded, signed, X.take(others, axis=1) if others else pd.DataFrame(index=X.index)
 
 

@@ -39,3 +39,13 @@ def name_rows(index: Any, positions: Sequence[int] | np.ndarray) -> str:
     """Name rows by their index labels; readers index by line number and name the index "line"."""
     noun = "line" if getattr(index, "name", None) == "line" else "row"
     return f"{noun}{'s' if len(positions) > 1 else ''} {listing(index[np.asarray(positions)])}"
+
+
+def check_choice(name: str, value: Any, choices: Sequence[Any]) -> None:
+    if not isinstance(value, str | None) or value not in choices:
+        raise ValueError(f"`{name}` must be one of {listing(choices, 10)}, not {show(value)}.")
+
+
+def as_list(value: Any) -> list[Any]:
+    """An argument that takes nothing, one name or several."""
+    return [] if value is None else [value] if isinstance(value, str | int | float) else list(value)

@@ -1,0 +1,148 @@
+"""Open a path or file, recognise its format and decode its text."""
+
+import codecs
+import io
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from typing import IO, Any
+
+from ._limits import check_file
+from ._messages import check_choice, show, warn
+
+Source = str | os.PathLike[str] | IO[str] | IO[bytes]
+
+FORMATS = ("csv", "xlsx", "inp", "rda", "rds")
+_SUFFIXES = {".csv": "csv", ".tsv": "csv", ".inp": "inp", ".rda": "rda", ".rdata": "rda", ".rds": "rds"}
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_R_MAGIC = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"RDX", b"X\n\x00")
+_INP_LINE = re.compile(r"\s*(/\*.*|[\w.]+(\s+[-+\d.eE]+)+\s*;\s*(/[*/].*)?)\s*")
+_UNDECODED = re.compile("[\udc80-\udcff]+")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF10, 0xFF5B) if chr(code).isalnum()}
+_TIDY: dict[int, int | None] = {0xFEFF: None, 0x200B: None, **_FULL_WIDTH}
+
+
+@dataclass
+class OpenFile:
+    """A seekable file, positioned at the start of its data."""
+
+    stream: Any
+    size: int
+    suffix: str
+    encoding: str | None
+
+    def peek(self, size: int) -> Any:
+        start = self.stream.tell()
+        head = self.stream.read(size)
+        self.stream.seek(start)
+        return head
+
+    def format(self, given: str | None) -> str:
+        check_choice("format", given, (None, *FORMATS))
+        head = self.peek(1 << 14)
+        if isinstance(head, bytes):
+            if head.startswith(b"\xd0\xcf\x11\xe0"):
+                raise ValueError("This is an old (.xls) or encrypted Excel file: save it as .xlsx or CSV.")
+            if given is None and head.startswith(b"PK\x03\x04"):
+                return "xlsx"
+            if given is None and head.startswith(_R_MAGIC):
+                return "rds" if self.suffix == ".rds" else "rda"
+            head = head.decode(self.encoding or _guess_encoding(head), "replace")
+        found = given or _SUFFIXES.get(self.suffix)
+        if found not in (None, "csv", "inp") and isinstance(self.peek(0), str):
+            raise TypeError(f"An .{found} file must be opened in binary mode: open(path, 'rb').")
+        first = islice(filter(str.strip, head.lstrip("\ufeff").splitlines()), 2)
+        return found or ("inp" if any(map(_INP_LINE.fullmatch, first)) else "csv")
+
+    def lines(self) -> Iterator[str]:
+        """Decoded lines, with their line ends."""
+        if isinstance(self.peek(0), str):
+            # Unlike a decoder, a text stream may leave old Mac line ends unsplit.
+            split = (io.StringIO(line, newline="") if "\r" in line else (line,) for line in self.stream)
+            yield from _tidy(part for parts in split for part in parts)
+            return
+        encoding = self.encoding or _guess_encoding(self.peek(1 << 10))
+        errors = "surrogateescape" if self.encoding is None and encoding == "utf-8" else "strict"
+        try:
+            yield from _tidy(_Borrowed(self.stream, encoding, errors, newline=""))
+        except UnicodeError as error:
+            raise ValueError(f"The file is not {encoding} text ({error}): set `encoding`.") from None
+
+
+class _Borrowed(io.TextIOWrapper):
+    """A decoder that leaves the caller's file open."""
+
+    def close(self) -> None:
+        pass
+
+
+@contextmanager
+def open_source(source: Source, encoding: str | None) -> Iterator[OpenFile]:
+    if encoding is not None:
+        codecs.lookup(encoding)
+    with ExitStack() as stack:
+        stream: Any = source
+        if isinstance(source, str | os.PathLike):
+            stream = stack.enter_context(open(os.path.expanduser(source), "rb"))
+        elif not hasattr(source, "read"):
+            raise TypeError(f"Expected a path or an open file, not {type(source).__name__}.")
+        suffix = suffix_of(stream)
+        try:
+            start, size = stream.tell(), stream.seek(0, os.SEEK_END)
+            stream.seek(start)
+        except (AttributeError, OSError):  # a pipe
+            content = stream.read()
+            stream = io.StringIO(content, newline="") if isinstance(content, str) else io.BytesIO(content)
+            start, size = 0, len(content)
+        check_file(size - start)
+        try:
+            yield OpenFile(stream, size - start, suffix, encoding)
+        except UnicodeDecodeError as error:
+            raise ValueError(
+                f"The open file could not be decoded ({error}). Pass its path, or open it in binary mode."
+            ) from None
+
+
+def suffix_of(file: Any) -> str:
+    name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", "")
+    return os.path.splitext(str(name))[1].lower()
+
+
+def _guess_encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for half, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if half.count(0) > 0.8 * len(half):
+            return encoding
+    return "utf-8"
+
+
+def _tidy(lines: Any) -> Iterator[str]:
+    warned = False
+    for number, line in enumerate(lines, 1):
+        if not line.isascii():
+            if _UNDECODED.search(line):
+                line = _UNDECODED.sub(_as_windows_text, line)
+                if not warned:
+                    warned = True
+                    warn(
+                        f"Line {number} is not UTF-8, so it was read as Windows-1252: {show(line.strip())}. "
+                        "If its letters are wrong, set `encoding`."
+                    )
+            line = unicodedata.normalize("NFC", line.translate(_TIDY))
+        # Padding from fixed-width exports, and the end-of-file mark of DOS.
+        yield line.replace("\0", "").replace("\x1a", "")
+
+
+def _as_windows_text(match: re.Match[str]) -> str:
+    return match[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace")

@@ -1,0 +1,207 @@
+"""Find the table in a text file, workbook or R file, and stream its rows as text."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import pandas as pd
+
+from ._binary import read_r, render, sheets
+from ._messages import listing, show, warn
+from ._source import OpenFile
+
+Row = tuple[int, list[str]]  # line number and cells
+# Judges a row, given those below it: True for the header, False for data, None for neither.
+Judge = Callable[[list[str], list[list[str]]], bool | None]
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SAMPLE_LINES = 150
+_TITLE_LINES = 60
+_BLOCK_CELLS = 1 << 17
+_END = "\0"  # decoded text holds no NUL, so this line marks the end
+_TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
+
+
+@dataclass
+class TableOptions:
+    sep: str | None = None
+    skiprows: int | None = None
+    names: Sequence[str] | None = None
+    table: str | None = None
+
+
+@dataclass
+class Table:
+    """Column names and the rows under them; an empty name is a column without a header."""
+
+    names: list[str]
+    sample: list[list[str]]
+    rows: Iterator[Row]
+    sep: str | None = None
+    expected_rows: int = 0  # a low estimate, from the file's size
+    typed: pd.DataFrame | None = None  # an R frame, whose columns need no guessing
+
+    def blocks(self) -> Iterator[tuple[tuple[int, ...], tuple[list[str], ...]]]:
+        """Line numbers and rows, a few at a time."""
+        while block := list(islice(self.rows, max(1, _BLOCK_CELLS // len(self.names)))):
+            lines, rows = zip(*block, strict=True)
+            yield lines, rows
+
+
+def open_table(file: OpenFile, format: str, options: TableOptions, judge: Judge) -> Table:
+    if options.skiprows is not None and (not isinstance(options.skiprows, int) or options.skiprows < 0):
+        raise ValueError(f"`skiprows` is a number of lines, not {show(options.skiprows)}.")
+    if format in ("rda", "rds"):
+        frame = read_r(file, options.table)
+        cells = [["" if pd.isna(v) else render(v) for v in row] for row in frame.itertuples(index=False)]
+        return Table(list(frame.columns), cells[:_SAMPLE_LINES], enumerate(cells, 1), typed=frame)
+    if format == "xlsx":
+        return _open_workbook(file, options, judge)
+    if options.table is not None:
+        raise ValueError("`table` names a sheet or an R object, but this is a text file.")
+    return _open_text(file, options, judge)
+
+
+def _open_workbook(file: OpenFile, options: TableOptions, judge: Judge) -> Table:
+    found = {}
+    for name, cells in sheets(file, options.table):
+        rows = _filled(islice(enumerate(cells, 1), options.skiprows, None))
+        if head := list(islice(rows, _SAMPLE_LINES)):
+            width = max(len(row) for _, row in head)
+            head = [(line, row + [""] * (width - len(row))) for line, row in head]
+            found[name] = (_locate(head, options, judge), head, rows)
+    likely = [name for name, (place, _, _) in found.items() if place is not None] or list(found)
+    if not likely:
+        raise ValueError("There are no animals: the workbook is empty.")
+    if len(likely) > 1:
+        raise ValueError(f"The data could be on the sheets {listing(likely)}: name one with `table`.")
+    place, head, rows = found[likely[0]]
+    return _build(head, rows, place, options, None)
+
+
+def _open_text(file: OpenFile, options: TableOptions, judge: Judge) -> Table:
+    skipped = options.skiprows or 0
+    lines = islice(file.lines(), skipped, None)
+    start = list(islice(lines, _SAMPLE_LINES))
+    while not "".join(start[-_SAMPLE_LINES:]).strip() and (more := list(islice(lines, _SAMPLE_LINES))):
+        start += more
+    sep = " " if options.sep in (r"\s+", "whitespace") else options.sep
+    if start and (declared := re.fullmatch(r'"?sep=(.)"?[\r\n]*', start[0], re.IGNORECASE)):
+        sep, start[0] = sep or declared[1], "\n"
+    if sep is not None and len(sep) != 1:
+        raise ValueError(f"`sep` must be one character (' ' for any white space), not {show(sep)}.")
+
+    trials = []
+    for candidate in _SEPARATORS if sep is None else (sep,):
+        head = list(_filled(_split(start, candidate, skipped, whole=False)))
+        if not head:
+            raise ValueError("There are no animals: the file is empty.")
+        width, count = Counter(len(row) for _, row in head).most_common(1)[0]
+        place = _locate(head, options, judge)
+        trials.append(((width > 1 and place is not None, width > 1, count), place, candidate))
+    # White space also splits titles and notes, so it counts only if nothing else finds a header.
+    if len(trials) > 1 and (not trials[-1][0][0] or any(score[0] for score, _, _ in trials[:-1])):
+        trials.pop()
+    _, place, sep = max(trials, key=lambda trial: trial[0])
+
+    rows = _filled(_split(chain(start, lines), sep, skipped, whole=True))
+    table = _build(list(islice(rows, _SAMPLE_LINES)), rows, place, options, sep)
+    table.expected_rows = file.size // (2 * max(len(line.encode("utf-8", "replace")) for line in start))
+    return table
+
+
+def _split(lines: Iterable[str], sep: str, skipped: int, *, whole: bool) -> Iterator[Row]:
+    if sep == " ":
+        lines = (line.strip().replace("\t", " ").replace("\xa0", " ") + "\n" for line in lines)
+    reader = csv.reader(chain(lines, [_END]), delimiter=sep, skipinitialspace=True)
+    line = skipped + 1
+    try:
+        for row in reader:
+            if row and row[-1].endswith(_END):
+                if row == [_END] or not whole:
+                    return
+                raise csv.Error("it runs to the end of the file")
+            yield line, row
+            line = skipped + reader.line_num + 1
+    except csv.Error as error:
+        if whole:
+            raise ValueError(f"A cell on line {line} does not end ({error}): is a quote unclosed?") from None
+
+
+def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+    return (item for item in rows if any(map(str.strip, item[1])))
+
+
+def _locate(head: list[Row], options: TableOptions, judge: Judge) -> tuple[int, bool] | None:
+    """Which row starts the table, and whether it is a header."""
+    rows = [[cell.strip() for cell in row] for _, row in head]
+    if options.names is not None:
+        return (0, False) if len(rows[0]) >= len(options.names) else None
+    for position, row in enumerate(rows[: _TITLE_LINES if options.skiprows is None else 1]):
+        below = rows[position + 1 :]
+        usual = Counter(sum(map(bool, cells)) for cells in below or [row]).most_common(1)[0][0]
+        # Titles fill fewer cells than data do; a header may lack the one above R's row names.
+        if sum(map(bool, row)) >= usual - 1 and (verdict := judge(row, below)) is not None:
+            return position, verdict
+    return None
+
+
+def _build(head: list[Row], rest: Iterator[Row], place: Any, options: TableOptions, sep: str | None) -> Table:
+    if not head:
+        raise ValueError("There are no animals: the file is empty.")
+    if place is None:  # take the first full row, so that the caller can say what it lacks
+        filled = [sum(map(bool, row)) for _, row in head]
+        usual = Counter(filled).most_common(1)[0][0]
+        first = next(i for i, count in enumerate(filled) if count >= usual or options.skiprows is not None)
+        place = (0, False) if options.names is not None else (first, True)
+    position, has_header = place
+    header, body = head[position][1], head[position + has_header :]
+    if not body:
+        raise ValueError(f"There are no animals: the file has nothing below its header, {listing(header)}.")
+    if has_header:
+        names = [" ".join(name.split()).removeprefix("'") for name in header]
+        if sep == " " and _has_row_names([row for _, row in body], len(names)):
+            names.insert(0, "")
+    else:
+        names = [""] * len(header) if options.names is None else list(map(str, options.names))
+    repeated = header if has_header and any(len(name) > 2 or name == "ch" for name in names) else None
+    rows = _regular(chain(body, rest), names, repeated, sep)
+    sample = list(islice(rows, _SAMPLE_LINES))
+    if not sample:
+        raise ValueError("There are no animals: the file has no rows of data.")
+    return Table(names, [row for _, row in sample], chain(sample, rows), sep)
+
+
+def _has_row_names(rows: list[list[str]], n_names: int) -> bool:
+    """Whether each row starts with its own name under no header, as R's write.table leaves it."""
+    distinct = len({row[0] for row in rows}) == len(rows)
+    return distinct and all(len(row) == n_names + 1 and not row[0].startswith("0") for row in rows)
+
+
+def _regular(rows: Iterator[Row], names: list[str], header: Any, sep: str | None) -> Iterator[Row]:
+    """Rows of the table's width, without repeats of the header or a closing row of totals."""
+    width = len(names)
+    needed = 0 if sep is None else max((i + 1 for i, name in enumerate(names) if name), default=width)
+    held = None
+    for line, row in rows:
+        if len(row) != width:
+            if len(row) < needed or any(map(str.strip, row[width:])):
+                raise ValueError(
+                    f"Line {line} has {len(row)} cells, but the table has {width} columns: "
+                    f"{show((sep or ',').join(row))}. Remove the line if it is a note, quote cells that hold "
+                    "the separator, or set `sep` or `skiprows`."
+                )
+            row = row[:width] + [""] * (width - len(row))
+        if row != header:
+            if held is not None:
+                yield held
+            held = line, row
+    if held is not None:
+        if _TOTAL.fullmatch(next(filter(str.strip, held[1])).strip()):
+            warn(f"Left out line {held[0]}, a row of totals.")
+        else:
+            yield held
