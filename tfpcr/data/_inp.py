@@ -24,7 +24,7 @@ _SETTLE = (
 
 
 def read_inp(lines: Iterable[str], groups: Any, covariates: Any) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """A frame with `ch`, `freq`, groups and covariates, indexed by line; and the attributes stored with it."""
+    """A frame of `ch`, `freq`, groups and covariates, indexed by line; and the attrs stored with it."""
     comments: list[str] = []
     histories, index, numbers = _parse(_statements(lines, comments))
     header, notes = _read_comments(comments, len(histories))
