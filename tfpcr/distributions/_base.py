@@ -1,0 +1,278 @@
+"""What all distributions over histories share: argument handling, checks and the zero history."""
+
+import functools
+from collections.abc import Iterable
+from operator import methodcaller
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ._arrays import NOT_LOOKED_FOR, Tensor, TensorLike, real
+from ._backend import (
+    BatchedComponentProperties,
+    ParameterProperties,
+    common_dtype,
+    convert_nonref_to_tensor,
+    is_ref,
+    ps,
+    tf,
+    tfd,
+)
+from .counts import HistoryCounts
+
+
+class Argument(NamedTuple):
+    """How a probability argument is shaped, and whether its last axis sums to one."""
+
+    event_ndims: int
+    simplex: bool = False
+
+
+def properties_of(arguments: Iterable[str], **components: BatchedComponentProperties) -> Any:
+    """The ``_parameter_properties`` method, which TFP wants every concrete class to define for itself."""
+
+    def parameter_properties(cls: type, dtype: Any, num_classes: int | None = None) -> dict[str, Any]:
+        tensors = {name: ParameterProperties(methodcaller("_event_ndims", name)) for name in arguments}
+        return {**tensors, **components}
+
+    return classmethod(parameter_properties)
+
+
+class History(tfd.Distribution):
+    """A distribution over capture histories. Subclasses list their arguments and give float64 results."""
+
+    _arguments: ClassVar[dict[str, Argument]] = {}
+
+    def _set_up(self, parameters: dict[str, Any], event_shape: TensorLike = None) -> None:
+        """Keep the probability arguments, leaving variables as they are so that changes are followed."""
+        given = {name: parameters[name] for name in self._arguments if parameters[name] is not None}
+        typed = [
+            value for value in given.values() if getattr(value, "dtype", None) in (tf.float32, np.float32)
+        ]
+        self._real_dtype = common_dtype(typed, tf.float64) if len(typed) == len(given) else tf.float64
+        self._values = {
+            name: convert_nonref_to_tensor(value, dtype_hint=tf.float64, name=name)
+            for name, value in given.items()
+        }
+        for name, value in self._values.items():
+            needed = self._event_ndims(name)
+            if len(value.shape) < needed or None in value.shape[len(value.shape) - needed :]:
+                raise ValueError(
+                    f"`{name}` needs {needed} trailing axes of known size, but has shape {value.shape}. "
+                    f"See the shapes in the documentation of {type(self).__name__}; an axis may have size 1."
+                )
+        self._static_event_shape = tf.TensorShape(event_shape or self._check_shapes())
+        tfd.Distribution.__init__(
+            self,
+            dtype=tf.int32,
+            reparameterization_type=tfd.NOT_REPARAMETERIZED,
+            validate_args=parameters["validate_args"],
+            allow_nan_stats=parameters["allow_nan_stats"],
+            parameters=parameters,
+            name=parameters["name"],
+        )
+
+    def _check_shapes(self) -> list[int]:
+        """Check that the arguments agree, and return the event shape."""
+        raise NotImplementedError
+
+    def _event_ndims(self, name: str) -> int:
+        return self._arguments[name].event_ndims
+
+    def _value(self, name: str) -> Tensor | None:
+        return real(self._values[name]) if name in self._values else None
+
+    def _required(self, name: str) -> Tensor:
+        return real(self._values[name])
+
+    _parameter_properties = properties_of({})
+
+    def _batch_shapes(self, static: bool) -> list[TensorLike]:
+        return [
+            (value.shape if static else ps.shape(value))[: len(value.shape) - self._event_ndims(name)]
+            for name, value in self._values.items()
+        ]
+
+    def _batch_shape(self) -> tf.TensorShape:
+        return functools.reduce(tf.broadcast_static_shape, self._batch_shapes(True), tf.TensorShape([]))
+
+    def _batch_shape_tensor(self) -> TensorLike:
+        return functools.reduce(ps.broadcast_shape, self._batch_shapes(False))
+
+    def _event_shape(self) -> tf.TensorShape:
+        return self._static_event_shape
+
+    def _event_shape_tensor(self) -> TensorLike:
+        return np.array(self._static_event_shape, np.int32)
+
+    def _default_event_space_bijector(self) -> None:
+        return None
+
+    @property
+    def _largest_code(self) -> int:
+        raise NotImplementedError
+
+    def _codes(self, value: TensorLike) -> Tensor:
+        value = tf.convert_to_tensor(value, dtype_hint=tf.int32)
+        event = self._static_event_shape
+        if len(value.shape) < len(event) or not event.is_compatible_with(value.shape[-len(event) :]):
+            raise ValueError(f"Histories must end in shape {event}, but have shape {value.shape}.")
+        return tf.cast(tf.ensure_shape(value, value.shape[: -len(event)] + event), tf.int32)
+
+    def _history_log_prob(self, codes: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def _unseen_log_prob(self) -> Tensor:
+        return self._history_log_prob(tf.zeros(self._static_event_shape, tf.int32))
+
+    def _counts_log_prob(self, counts: HistoryCounts) -> tuple[Tensor, Tensor]:
+        """The summed log-probability of the counted histories, and that of the zero history."""
+        raise ValueError(f"{type(self).__name__} has no sufficient statistics: use log_prob.")
+
+    def _log_prob(self, value: TensorLike, mask: TensorLike = None) -> Tensor:
+        codes = self._codes(value)
+        if mask is not None:
+            mask = tf.convert_to_tensor(mask, tf.bool)
+            codes = tf.where(mask[..., None] if len(self.event_shape) == 2 else mask, NOT_LOOKED_FOR, codes)
+        return tf.cast(self._history_log_prob(codes), self._real_dtype)
+
+    def log_prob_unseen(self, name: str = "log_prob_unseen") -> Tensor:
+        """Log-probability of never being caught: log L0.
+
+        Returns
+        -------
+        Tensor of the batch shape
+        """
+        with self._name_and_control_scope(name):
+            return tf.cast(self._unseen_log_prob(), self._real_dtype)
+
+    def log_prob_counts(self, counts: HistoryCounts, name: str = "log_prob_counts") -> Tensor:
+        """Sum of ``log_prob`` over a sample, at a cost that does not depend on its size.
+
+        Capture and transition must not depend on age, nor retention on both age and state. This route is
+        not scaled: where one gap between captures has a probability below 1e-308, use ``log_prob``.
+
+        Parameters
+        ----------
+        counts : HistoryCounts
+            From `count_histories`. Its batch axes broadcast with the distribution's.
+
+        Returns
+        -------
+        Tensor of the broadcast batch shape
+        """
+        with self._name_and_control_scope(name):
+            return tf.cast(self._counts_log_prob(counts)[0], self._real_dtype)
+
+    def _parameter_control_dependencies(self, is_init: bool) -> list[Any]:
+        checks: list[Any] = []
+        for name, value in self._values.items() if self.validate_args else ():
+            if is_init == is_ref(value):
+                continue
+            tolerance = 1e-5 if value.dtype == tf.float32 else 1e-9
+            value = real(value)
+            inside = tf.reduce_all((value >= 0.0) & (value <= 1.0))
+            checks.append(tf.debugging.assert_equal(inside, True, f"`{name}` must lie between 0 and 1."))
+            if self._arguments[name].simplex:
+                error = tf.abs(tf.reduce_sum(value, axis=-1) - 1.0)
+                message = f"`{name}` must sum to 1 over its last axis."
+                checks.append(tf.debugging.assert_less(error, real(tolerance), message))
+        return checks
+
+    def _sample_control_dependencies(self, value: Tensor) -> list[Any]:
+        if not self.validate_args:
+            return []
+        code = real(value)
+        valid = (code >= NOT_LOOKED_FOR) & (code <= self._largest_code) & (code == tf.round(code))
+        message = f"Histories must hold whole numbers from -1 (not looked for) to {self._largest_code}."
+        return [tf.debugging.assert_equal(tf.reduce_all(valid), True, message)]
+
+
+def argument(name: str) -> property:
+    """A read-only attribute that gives a probability argument back."""
+    return property(lambda self: self._values.get(name), doc=f"The `{name}` argument.")
+
+
+def check_axis(name: str, value: TensorLike, axis: int, size: int, what: str) -> None:
+    """Refuse an axis that is neither of size 1 nor of the size that the other arguments imply."""
+    if value is not None and value.shape[axis] not in (1, size):
+        raise ValueError(
+            f"`{name}` has shape {value.shape}, but its axis {axis} ({what}) must have size {size} or 1."
+        )
+
+
+class HiddenHistory(History, tfd.HiddenMarkovModel):
+    """A history distribution that is also a stock hidden Markov model.
+
+    The three component distributions are built when asked for, so they follow variables and cost nothing
+    in a fit. The inherited posterior methods work on them; ``log_prob`` and ``sample`` do not need them.
+    """
+
+    _time_varying_transition_distribution = True
+    _time_varying_observation_distribution = True
+    _mask = None
+
+    def _markov_chain(self) -> tuple[Tensor, Tensor]:
+        """Initial ``[..., S]`` and transition ``[..., steps - 1, S, S]`` probabilities."""
+        raise NotImplementedError
+
+    def _emissions(self) -> tfd.Distribution:
+        raise NotImplementedError
+
+    @property
+    def _num_steps(self) -> int:
+        return self._static_event_shape[0]
+
+    @property
+    def _initial_distribution(self) -> tfd.Distribution:
+        return tfd.Categorical(probs=self._markov_chain()[0])
+
+    @property
+    def _transition_distribution(self) -> tfd.Distribution:
+        return tfd.Categorical(probs=self._markov_chain()[1])
+
+    @property
+    def _observation_distribution(self) -> tfd.Distribution:
+        return self._emissions()
+
+    def _stock(self) -> tfd.HiddenMarkovModel:
+        initial, transition = self._markov_chain()
+        single_step = self._num_steps == 1  # the stock code cannot take an empty time axis
+        return tfd.HiddenMarkovModel(
+            tfd.Categorical(probs=initial),
+            tfd.Categorical(probs=tf.eye(initial.shape[-1], dtype=tf.float64) if single_step else transition),
+            self._emissions(),
+            self._num_steps,
+            time_varying_transition_distribution=not single_step,
+            time_varying_observation_distribution=True,
+        )
+
+    def posterior_marginals(
+        self, observations: TensorLike, mask: TensorLike = None, name: str = "posterior_marginals"
+    ) -> tfd.Categorical:
+        """Distribution of the hidden state at each step, given the whole history.
+
+        Parameters
+        ----------
+        observations : Tensor ``[..., *event]``
+        mask : Tensor of bool ``[..., steps]``, optional
+            True hides a step.
+
+        Returns
+        -------
+        Categorical with batch shape ``[..., steps]``
+            Over the hidden states in the order that the class documents.
+        """
+        return self._stock().posterior_marginals(self._codes(observations), mask, name)
+
+    def posterior_mode(
+        self, observations: TensorLike, mask: TensorLike = None, name: str = "posterior_mode"
+    ) -> Tensor:
+        """The most likely sequence of hidden states, ``[..., steps]``. Arguments as `posterior_marginals`."""
+        return self._stock().posterior_mode(self._codes(observations), mask, name)
+
+    def _mean(self) -> Tensor:
+        raise NotImplementedError("States are labels, so a history has no mean.")
+
+    def _variance(self) -> Tensor:
+        raise NotImplementedError("States are labels, so a history has no variance.")

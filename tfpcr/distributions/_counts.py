@@ -1,0 +1,151 @@
+"""The counts route: the likelihood of a whole sample from its sufficient statistics.
+
+A *cell* is an (occasion, state) pair, C = K * G of them. A history is a chain of captures in cells, and
+its probability is one factor for each pair of successive captures times one for its (first, last) span.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ._arrays import NOT_LOOKED_FOR, Tensor, TensorLike, pad, real, resize, unflatten_batch, weighted_log
+from ._backend import ps, tf
+
+
+class LayerCounts(NamedTuple):
+    """Count tables ``[..., C, C]`` for one layer."""
+
+    pairs: TensorLike  # successive captures
+    spans: TensorLike  # first and last capture of animals that were released
+    removals: TensorLike | None  # the same for animals removed at their last capture
+
+
+class LayerTerms(NamedTuple):
+    """The parameters that the counts need, for N parameter sets."""
+
+    arrival: Tensor | None  # [N, K]; None to condition on the first capture
+    initial: Tensor | None  # [N, G]
+    retention: Tensor  # [N, K, A, 1 | G], 0 at the last occasion; by age or by state, not both
+    transition: Tensor | None  # [N, K, G, G]
+    seen: Tensor  # [N, K, G]: the factor for a first capture
+    unseen: Tensor  # [N, K, G]
+    seen_again: Tensor | None = None  # [N, K, G], where capture differs once caught
+
+
+def layer_log_prob(terms: LayerTerms, counts: LayerCounts, batch: TensorLike) -> tuple[Tensor, Tensor]:
+    """Return the summed log-probability of the counted histories, and the zero history's probability."""
+    sets, (_, occasions, states) = ps.shape(terms.seen)[0], terms.seen.shape
+    cells = occasions * states
+    occasion_of = np.repeat(np.eye(occasions), states, axis=0)  # [C, K]
+    by_age = terms.retention.shape[2] > 1
+
+    def by_cell(tensor: Tensor) -> Tensor:
+        return tf.reshape(tensor, [sets, 1, cells])
+
+    # Retention by age spans the whole stay; otherwise it is one more factor in each move.
+    moves = tf.ones_like(terms.seen)[..., None] if terms.transition is None else terms.transition
+    if not by_age:
+        stay = resize(terms.retention[:, :, 0], 2, states)
+        moves, leave = moves * stay[..., None], by_cell(1.0 - stay)
+    follows = occasion_of @ np.eye(occasions, k=1) @ occasion_of.T
+    moves = tf.tile(tf.reshape(moves, [sets, cells, states]), [1, 1, occasions]) * follows
+
+    def crossing(unseen: Tensor) -> Tensor:
+        """Chance of getting from one cell to a later one, unseen in between."""
+        return tf.linalg.triangular_solve(np.eye(cells) - moves * unseen, moves, lower=False)
+
+    def until_exit(unseen_to: Tensor) -> Tensor:
+        return tf.matmul(unseen_to if by_age else unseen_to * leave, occasion_of)
+
+    seen, unseen = by_cell(terms.seen), by_cell(terms.unseen)
+    reach = crossing(unseen)
+    seen_again, unseen_again, reach_again = seen, unseen, reach
+    if terms.seen_again is not None:
+        seen_again = by_cell(terms.seen_again)
+        unseen_again = 1.0 - seen_again
+        reach_again = crossing(unseen_again)
+    after = until_exit(np.eye(cells) + reach_again * unseen_again)  # [N, last cell, exit]
+
+    if terms.arrival is None or terms.initial is None:
+        spans, removals = tf.reduce_sum(after, axis=-1)[:, None], None
+        zero = tf.zeros([sets], tf.float64)
+    else:
+        arriving = terms.arrival[..., None] * occasion_of.T * tf.tile(terms.initial, [1, occasions])[:, None]
+        if not by_age:
+            arriving = tf.reduce_sum(arriving, axis=1, keepdims=True)
+        before = arriving + tf.matmul(arriving * unseen, reach)  # [N, arrival, cell], unseen until then
+        if by_age:
+            lasting, ending = _stay_lengths(terms.retention[..., 0])
+        else:
+            lasting = ending = tf.ones([sets, 1, occasions], tf.float64)
+        first = before * seen
+        spans = tf.matmul(first, tf.matmul(ending, after, transpose_b=True), transpose_a=True)
+        removals = None
+        if counts.removals is not None:
+            removals = tf.matmul(first, tf.matmul(lasting, occasion_of.T), transpose_a=True)
+        zero = tf.reduce_sum(until_exit(before * unseen) * ending, axis=[1, 2])
+
+    total = tf.add_n(
+        [
+            tf.reduce_sum(weighted_log(real(count), unflatten_batch(probability, batch)), axis=[-2, -1])
+            for count, probability in zip(counts, (reach_again * seen_again, spans, removals), strict=True)
+            if count is not None and probability is not None
+        ]
+    )
+    return total, unflatten_batch(zero, batch)
+
+
+def _stay_lengths(retention: Tensor) -> tuple[Tensor, Tensor]:
+    """From ``retention [N, K, A]``, the chances of lasting from b to d, and of ending there: ``[N, b, d]``."""
+    _, occasions, ages = retention.shape
+    arrival, time = np.indices((occasions, occasions))
+    flat = pad(tf.reshape(retention, [-1, occasions * ages]), 1, occasions * ages + 1, value=1.0)
+    cell = np.where(time >= arrival, time * ages + np.clip(time - arrival, 0, ages - 1), occasions * ages)
+    stay = tf.gather(flat, cell.astype(np.int32), axis=1)
+    # The gradient of cumprod divides by its input, so exact zeros are multiplied in separately.
+    is_zero = tf.cast(tf.equal(stay, 0.0), tf.float64)
+    zeros = tf.cumsum(is_zero, axis=-1, exclusive=True)
+    lone_zero = tf.cumsum(stay * is_zero, axis=-1, exclusive=True) * tf.cast(zeros == 1.0, tf.float64)
+    lasting = tf.math.cumprod(stay * (1.0 - is_zero) + is_zero, axis=-1, exclusive=True)
+    lasting *= tf.cast(zeros == 0.0, tf.float64) + lone_zero
+    return lasting, lasting * (1.0 - stay)
+
+
+def is_countable(codes: np.ndarray) -> bool:
+    """Whether every "not looked for" in ``codes [n, K]`` belongs to a removal at the last capture."""
+    skipped = codes == NOT_LOOKED_FOR
+    return not (skipped[:, 0].any() or (skipped[:, 1:] & (codes[:, :-1] == 0)).any()) and bool(
+        (skipped[:, 1:] >= skipped[:, :-1]).all()
+    )
+
+
+class Incidence(NamedTuple):
+    """Which table entries each history adds to, so that any weights give their tables in one product."""
+
+    matrix: scipy.sparse.csr_array  # [entries, n]
+    shape: tuple[int, ...]  # (3 or 2 tables, blocks, C, C)
+
+    def tables(self, freq: np.ndarray) -> np.ndarray:
+        """Tables ``[3 or 2, ..., blocks, C, C]`` for weights ``freq [..., n]``."""
+        flat = (self.matrix @ freq.reshape(-1, freq.shape[-1]).T).T
+        return np.moveaxis(flat.reshape(*freq.shape[:-1], *self.shape), -4, 0)
+
+
+def layer_incidence(
+    codes: np.ndarray, removed: np.ndarray, states: int, block: np.ndarray, blocks: int
+) -> Incidence:
+    """Incidence of ``codes [n, T, K]``, whose period t of row i counts towards ``block[i, t]``."""
+    row, period, occasion = np.nonzero(codes > 0)
+    cells = codes.shape[-1] * states
+    cell = occasion * states + codes[row, period, occasion] - 1
+    follows = (row[1:] == row[:-1]) & (period[1:] == period[:-1])
+    pair = np.flatnonzero(follows)
+    first = np.flatnonzero(np.r_[True, ~follows][: len(row)])
+    last = np.flatnonzero(np.r_[~follows, True][: len(row)])
+    start, end = np.r_[pair, first], np.r_[pair + 1, last]
+    table = np.r_[np.zeros(len(pair), int), 1 + removed[row[last], period[last]]]
+    shape = (3 if (table == 2).any() else 2, blocks, cells, cells)
+    entry = np.ravel_multi_index((table, block[row[start], period[start]], cell[start], cell[end]), shape)
+    matrix = scipy.sparse.csr_array((np.ones(len(entry)), (entry, row[start])), (np.prod(shape), len(codes)))
+    return Incidence(matrix, shape)

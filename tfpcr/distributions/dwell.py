@@ -1,0 +1,55 @@
+"""Transitions under which the time spent in a state is not geometric."""
+
+import numpy as np
+
+from ._arrays import Tensor, TensorLike, real
+from ._backend import tf
+
+
+def dwell_transition(
+    destination: TensorLike, mean: TensorLike, num_dwells: int, dispersion: TensorLike = None
+) -> Tensor:
+    """Transition probabilities for a shifted Poisson or negative-binomial time in each state.
+
+    An animal spends ``1 + Y`` occasions in a state, where Y has the given mean and the variance
+    ``mean + dispersion * mean**2``.
+
+    Parameters
+    ----------
+    destination : Tensor ``[..., G, G]``
+        Where an animal goes when it leaves a state: zero on the diagonal, and rows that sum to 1.
+    mean : Tensor ``[..., G]``
+        Positive.
+    num_dwells : int
+        D. The number of intervals in the study makes the result exact; fewer give a geometric tail.
+    dispersion : Tensor ``[..., G]``, optional
+        Not negative. 0, the default, is the Poisson and 1 the geometric distribution.
+
+    Returns
+    -------
+    Tensor ``[..., D, G, G]``
+        For the ``transition`` argument of a history with ``transition_axes=["dwell"]``.
+    """
+    mean, destination = real(mean)[..., None], real(destination)
+    count = np.arange(2 * num_dwells + 200, dtype=float)
+    if dispersion is None:
+        log_first, log_ratio = -mean, tf.math.log(mean) - np.log1p(count)
+    else:
+        spread = real(dispersion)[..., None]
+        excess = spread * mean
+        small = excess < 1e-8
+        safe = tf.where(small, tf.ones_like(excess), excess)
+        log_first = -mean * tf.where(small, 1.0 - excess / 2.0, tf.math.log1p(safe) / safe)
+        log_ratio = tf.math.log(mean * (1.0 + spread * count) / (1.0 + excess)) - np.log1p(count)
+    log_mass = log_first + tf.cumsum(log_ratio, axis=-1, exclusive=True)
+    # Summing the tail keeps small survival probabilities exact; a long tail is completed by subtraction.
+    beyond = 1.0 - tf.reduce_sum(tf.exp(log_mass), axis=-1, keepdims=True)
+    matters = beyond > 1e-12
+    log_beyond = tf.where(
+        matters, tf.math.log(tf.where(matters, beyond, tf.ones_like(beyond))), log_mass[..., -1:]
+    )
+    terms = tf.concat([log_mass, log_beyond], axis=-1)
+    later = np.arange(terms.shape[-1]) >= np.arange(num_dwells)[:, None]
+    log_tail = tf.reduce_logsumexp(tf.where(later, terms[..., None, :], real(-np.inf)), axis=-1)
+    leaving = tf.linalg.matrix_transpose(tf.exp(log_mass[..., :num_dwells] - log_tail))[..., None]
+    return leaving * destination[..., None, :, :] + (1.0 - leaving) * np.eye(destination.shape[-1])

@@ -1,0 +1,254 @@
+"""The multi-period stopover model: a hidden Markov model whose observations are hidden Markov models."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from ._arrays import Tensor, TensorLike, flatten_batch, lay_out, pad, resize, unflatten_batch
+from ._backend import BatchedComponentProperties, ps, tf, tfd, tfp
+from ._base import Argument, HiddenHistory, argument, check_axis, properties_of
+from ._chain import chain_log_prob, chain_occupancy
+from ._counts import LayerTerms, layer_log_prob
+from ._period_observation import PeriodObservation
+from ._primary import (
+    DistinctPeriods,
+    Primary,
+    distinct_periods,
+    primary_chain,
+    primary_process,
+    with_last_period,
+)
+from ._secondary import Secondary
+from ._single import state_occupancy
+from ._stack import stack_periods
+from ._stay import Stay, markov_chain, sample_paths
+from .counts import HistoryCounts
+from .stopover import StopoverHistory
+
+
+class MultiPeriodHistory(HiddenHistory):
+    """The history of an animal that is recruited once, attends a run of T periods and is then gone.
+
+    For an animal recruited in period b and last alive in d, with ``L[t]`` the probability that
+    ``periods[t]`` gives to that period's part of the history::
+
+        P(x) = sum over b, d of  recruitment[b] (1 - survival[d, d - b])
+               * prod(t = b..d-1) survival[t, t - b]  * prod(t = b..d) L[t]
+
+    where it is unseen outside b..d. A history is ``[T, max K]``, padded with zeros.
+
+    Parameters
+    ----------
+    recruitment : Tensor ``[..., T]``
+        Sums to 1.
+    survival : Tensor ``[..., T - 1, A']``
+        By periods since recruitment (tenure). An axis of size 1 broadcasts, and the last tenure holds all
+        longer ones.
+    periods : sequence of T StopoverHistory
+        They may differ in length and in their number of states. One StopoverHistory with a batch axis of
+        size T stands for periods of equal shape, and traces faster.
+    skip, resume : Tensor ``[..., T - 1, A']``, optional
+        Chance that a survivor stays away next period if it attended this one, and that it comes back if
+        it did not. Give both or neither. Recruits always attend.
+    by_tenure : bool, default False
+        The periods have one more batch axis (after that of size T, if any), for tenure.
+    by_last_state : bool, default False
+        The periods have a last batch axis of size G + 1: for recruits, then for each state in which the
+        previous attendance may have ended.
+    validate_args, allow_nan_stats, name
+        As for any TFP distribution.
+
+    Notes
+    -----
+    The hidden states are: not yet recruited; one for each tenure; gone. With ``skip`` each tenure has two,
+    attending and absent. With ``by_last_state``, attending is split by (last state, state on exit) and
+    absent by last state.
+    """
+
+    _arguments: ClassVar = {
+        "recruitment": Argument(1, simplex=True),
+        "survival": Argument(2),
+        "skip": Argument(2),
+        "resume": Argument(2),
+    }
+    _parameter_properties = properties_of(
+        _arguments,
+        periods=BatchedComponentProperties(
+            lambda self: tf.nest.map_structure(lambda _: self._inner_ndims, self.periods)
+        ),
+    )
+    recruitment = argument("recruitment")
+    survival = argument("survival")
+    skip = argument("skip")
+    resume = argument("resume")
+
+    def __init__(
+        self,
+        recruitment: TensorLike,
+        survival: TensorLike,
+        periods: Sequence[StopoverHistory] | StopoverHistory,
+        *,
+        skip: TensorLike = None,
+        resume: TensorLike = None,
+        by_tenure: bool = False,
+        by_last_state: bool = False,
+        validate_args: bool = False,
+        allow_nan_stats: bool = True,
+        name: str = "MultiPeriodHistory",
+    ) -> None:
+        parameters = dict(locals())
+        self._is_stacked = isinstance(periods, StopoverHistory)
+        self._parts = (periods,) if isinstance(periods, StopoverHistory) else tuple(periods)
+        self._by_tenure, self._by_last_state = bool(by_tenure), bool(by_last_state)
+        self._set_up(parameters)
+
+    @property
+    def periods(self) -> Sequence[StopoverHistory] | StopoverHistory:
+        """The `periods` argument."""
+        return self._parts[0] if self._is_stacked else tuple(self._parts)
+
+    @property
+    def _inner_ndims(self) -> int:
+        return self._is_stacked + self._by_tenure + self._by_last_state
+
+    @property
+    def _largest_code(self) -> int:
+        return max(part._largest_code for part in self._parts)
+
+    def _check_shapes(self) -> list[int]:
+        count = self.recruitment.shape[-1]
+        if not all(isinstance(part, StopoverHistory) for part in self._parts):
+            raise TypeError("`periods` must hold StopoverHistory distributions.")
+        if (self.skip is None) != (self.resume is None):
+            raise ValueError("Give both `skip` and `resume`, or neither.")
+        for name in ("survival", "skip", "resume"):
+            check_axis(name, self._values.get(name), -2, count - 1, "interval between periods")
+        states = max(part._states for part in self._parts)
+        for shape in (part.batch_shape for part in self._parts):
+            if len(shape) < self._inner_ndims or (self._by_last_state and shape[-1] not in (1, states + 1)):
+                raise ValueError(
+                    f"A period has batch shape {shape}, but needs {self._inner_ndims} last batch axes, of "
+                    f"which one for the last state must have size {states + 1}."
+                )
+        given = self._parts[0].batch_shape[-self._inner_ndims] if self._is_stacked else len(self._parts)
+        if given != count:
+            raise ValueError(f"`recruitment` covers {count} periods, but `periods` holds {given}.")
+        return [count, max(part._num_steps for part in self._parts)]
+
+    def _batch_shapes(self, static: bool) -> list[TensorLike]:
+        return super()._batch_shapes(static) + [
+            (part.batch_shape if static else part._batch_shape_tensor())[
+                : len(part.batch_shape) - self._inner_ndims
+            ]
+            for part in self._parts
+        ]
+
+    def _secondary(self) -> Secondary:
+        variant_ndims = self._by_tenure + self._by_last_state
+        history = self._parts[0] if self._is_stacked else stack_periods(self._parts, variant_ndims)
+        tenures = history.batch_shape[-variant_ndims] if self._by_tenure else None
+        return Secondary(history, self._num_steps, tenures, self._by_last_state)
+
+    def _primary(self, batch: TensorLike) -> Primary:
+        by_interval = (self._value(name) for name in ("survival", "skip", "resume"))
+        return Primary(
+            flatten_batch(self._required("recruitment"), batch, 1),
+            *(
+                t if t is None else with_last_period(flatten_batch(t, batch, 2), self._num_steps)
+                for t in by_interval
+            ),
+        )
+
+    def _layers(self, codes: Tensor, index: Tensor | None) -> tuple[Any, ...]:
+        """Both layers' recursions for ``codes``, of which ``index`` picks each animal's rows if given."""
+        rows = lay_out(codes, self._batch_shape_tensor(), 2)
+        secondary = self._secondary()
+        inner = secondary.chain(rows.codes, rows.batch)
+        log_probs = secondary.by_period(chain_log_prob(inner))
+        seen = tf.transpose(tf.reduce_any(rows.codes > 0, axis=-1))
+        if index is not None:
+            rows = lay_out(index, rows.batch, 1)
+            index = tf.transpose(rows.codes)
+            log_probs = tf.gather(log_probs, index, axis=4, batch_dims=2)
+            seen = tf.gather(seen, index, axis=2, batch_dims=2)
+        process = primary_process(self._primary(rows.batch), secondary.exits)
+        return rows, secondary, inner, primary_chain(process, log_probs, seen)
+
+    def _history_log_prob(self, codes: Tensor | DistinctPeriods) -> Tensor:
+        index = None
+        if isinstance(codes, DistinctPeriods):
+            codes, index = codes
+        elif (
+            len(codes.shape) > len(self.batch_shape) + 2 and (known := tf.get_static_value(codes)) is not None
+        ):
+            if known.ndim == len(self.batch_shape) + 3 and known.size:
+                codes, index = map(tf.constant, distinct_periods(known))
+        rows, _, _, outer = self._layers(codes, index)
+        return rows.restore(tf.transpose(chain_log_prob(outer)))
+
+    def _occupancy(self, codes: Tensor, by_age: bool, by_tenure: bool, within: bool) -> Tensor:
+        """Given each history, the chance of being (attending, absent but alive), ``[..., T, tenure, 2]``.
+
+        With ``within``, that of presence on each occasion instead: ``[..., T, tenure, K, age, G]``.
+        """
+        rows, secondary, inner, outer = self._layers(codes, None)
+        periods, variants = self._num_steps, secondary.tenures or 1
+        alive = chain_occupancy(outer, periods if by_tenure or variants > 1 else 1)[:, :, :periods]
+        attending, absent = alive[:, :, :, : secondary.pairs], alive[:, :, :, secondary.pairs :]
+        if within:
+            present = state_occupancy(inner, secondary.history._states, by_age)
+            present = secondary.by_period(tf.transpose(present, [1, 0, 2, 3, 4]))
+            if variants == 1:
+                chance = tf.einsum("tnuvh,tnvkagh->hntukag", attending, present[:, :, 0])
+            else:
+                chance = tf.einsum("tnuvh,tnuvkagh->hntukag", attending, resize(present, 2, periods))
+        else:
+            chance = tf.einsum("wtnuh->hntuw", tf.stack([tf.reduce_sum(t, 3) for t in (attending, absent)]))
+        return rows.restore(chance if by_tenure else tf.reduce_sum(chance, axis=3, keepdims=True))
+
+    def _counts_log_prob(self, counts: HistoryCounts) -> tuple[Tensor, Tensor]:
+        if self._by_tenure or self._by_last_state or self.skip is not None:
+            raise ValueError(
+                "Counts are not sufficient statistics when periods are skipped or depend on earlier ones: "
+                "use log_prob."
+            )
+        if counts.periods is None:
+            raise ValueError("These counts have no periods: count histories of shape [n, T, K].")
+        batch = self._batch_shape_tensor()
+        within, unseen = self._secondary().history._counts_terms(counts)
+        primary = self._primary(batch)
+        unseen = flatten_batch(unseen, batch, 1)[..., None]
+        seen = tf.ones_like(unseen)
+        terms = LayerTerms(primary.recruitment, seen[:, 0], primary.survival[..., None], None, seen, unseen)
+        between, never = layer_log_prob(terms, counts.periods, batch)
+        return tf.reduce_sum(within, axis=-1) + between, tf.math.log(never)
+
+    def _sample_n(self, n: TensorLike, seed: TensorLike = None) -> Tensor:
+        path_seed, period_seed = tfp.random.split_seed(seed)
+        batch = self._batch_shape_tensor()
+        path = sample_paths(primary_process(self._primary(batch), None), n, path_seed)
+        attending = path.present & tf.equal(path.state, 0)
+        codes = self._secondary().sample(batch, attending, path.age, period_seed)
+        return tf.reshape(codes, ps.concat([[n], batch, self._event_shape_tensor()], axis=0))
+
+    def _hidden(self) -> tuple[Stay, int, Secondary]:
+        """The hidden process with the chance of each state on exit moved into it, and its tenures."""
+        batch, secondary = self._batch_shape_tensor(), self._secondary()
+        process = primary_process(self._primary(batch), secondary.exits)
+        tenures = max(process.step().shape[2], secondary.tenures or 1)
+        if secondary.exits:
+            exit_chance = tf.exp(secondary.exit_log_probs(batch))[..., 0]
+            exit_chance = pad(resize(exit_chance, 2, tenures), 3, process.enter.shape[-1], value=1.0)
+            following = tf.roll(resize(exit_chance, 2, tenures + 1)[:, :, 1:], -1, axis=0)
+            move = resize(process.move, 2, tenures) * following[..., None, :]
+            process = Stay(process.enter * exit_chance[:, :, 0], process.stay, move)
+        return process, tenures, secondary
+
+    def _markov_chain(self) -> tuple[Tensor, Tensor]:
+        process, tenures, _ = self._hidden()
+        initial, transition = markov_chain(process, tenures)
+        batch = self._batch_shape_tensor()
+        return unflatten_batch(initial, batch), unflatten_batch(transition, batch)
+
+    def _emissions(self) -> tfd.Distribution:
+        process, tenures, secondary = self._hidden()
+        return PeriodObservation(secondary, self._batch_shape_tensor(), tenures, process.enter.shape[-1])

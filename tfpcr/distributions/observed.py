@@ -1,0 +1,89 @@
+"""A history given that the animal was seen."""
+
+from typing import ClassVar
+
+from ._arrays import Tensor, TensorLike, real, weighted
+from ._backend import BatchedComponentProperties, ps, tf, tfp
+from ._base import History, properties_of
+from .counts import HistoryCounts
+
+
+def log_prob_seen(log_unseen: Tensor) -> Tensor:
+    """``log(1 - L0)`` from ``log L0``."""
+    return tf.math.log(-tf.math.expm1(log_unseen))
+
+
+def animals_in(counts: HistoryCounts) -> Tensor:
+    """The number of animals behind count tables: each has one span in the outer layer."""
+    tables = (counts.periods or counts.occasions)[1:]
+    return tf.add_n([tf.reduce_sum(real(table), axis=[-2, -1]) for table in tables if table is not None])
+
+
+class Observed(History):
+    """A history distribution given at least one capture: ``P(x) / (1 - L0)``.
+
+    This is the conditional likelihood, which has no N.
+
+    Parameters
+    ----------
+    history : history distribution
+    validate_args, allow_nan_stats, name
+        As for any TFP distribution.
+    """
+
+    _arguments: ClassVar = {}
+    _parameter_properties = properties_of(_arguments, history=BatchedComponentProperties())
+
+    def __init__(
+        self,
+        history: History,
+        *,
+        validate_args: bool = False,
+        allow_nan_stats: bool = True,
+        name: str = "Observed",
+    ) -> None:
+        parameters = dict(locals())
+        self._history = history
+        self._set_up(parameters)
+        self._real_dtype = history._real_dtype
+
+    @property
+    def history(self) -> History:
+        """The `history` argument."""
+        return self._history
+
+    @property
+    def _largest_code(self) -> int:
+        return self._history._largest_code
+
+    def _check_shapes(self) -> list[int]:
+        return list(self._history.event_shape)
+
+    def _batch_shapes(self, static: bool) -> list[TensorLike]:
+        return self._history._batch_shapes(static)
+
+    def _is_seen(self, codes: Tensor) -> Tensor:
+        return tf.reduce_any(codes > 0, axis=list(range(-len(self.event_shape), 0)))
+
+    def _history_log_prob(self, codes: Tensor) -> Tensor:
+        log_prob = self._history._history_log_prob(codes) - log_prob_seen(self._history._unseen_log_prob())
+        return tf.where(self._is_seen(codes), log_prob, real(-float("inf")))
+
+    def _counts_log_prob(self, counts: HistoryCounts) -> tuple[Tensor, Tensor]:
+        total, log_unseen = self._history._counts_log_prob(counts)
+        return total - weighted(animals_in(counts), log_prob_seen(log_unseen)), real(-float("inf"))
+
+    def _sample_n(self, n: TensorLike, seed: TensorLike = None) -> Tensor:
+        tf.debugging.assert_less(
+            self._history._unseen_log_prob(), real(-1e-6), "Fewer than one animal in a million is ever seen."
+        )
+
+        def redraw(codes: Tensor, seed: Tensor) -> tuple[Tensor, Tensor]:
+            draw_seed, seed = tfp.random.split_seed(seed)
+            seen = self._is_seen(codes)[(..., *[None] * len(self.event_shape))]
+            fresh = self._history.sample(n, seed=draw_seed)
+            return tf.ensure_shape(tf.where(seen, codes, fresh), codes.shape), seed
+
+        shape = ps.concat([[n], self._batch_shape_tensor(), self._event_shape_tensor()], axis=0)
+        start = (tf.zeros(shape, tf.int32), tfp.random.sanitize_seed(seed))
+        return tf.while_loop(lambda codes, _: ~tf.reduce_all(self._is_seen(codes)), redraw, start)[0]
