@@ -129,6 +129,10 @@ def find_occasions(table: pd.DataFrame, skip: Sequence[int], advice: str) -> lis
                 f"Column {show(names[position])} lies among the occasions but is not named like them, so it "
                 f"may be an occasion or a covariate. {advice}"
             )
+    stem = family(names[chosen[0]])
+    for key, (position, *_) in families.items():
+        if key != stem and key.startswith(stem) and set(_cells(table, [position])) <= {"0", "1", "."}:
+            raise ValueError(f"Column {show(names[position])} may be an occasion or a covariate. {advice}")
     return _in_order(names, chosen, advice)
 
 

@@ -23,7 +23,8 @@ EMPTY = {"not seen": "0", "not sampled": "."}
 
 _ADVICE = "Name the occasions with `occasion_columns`, or the column of histories with `ch`."
 _COUNT_NAMES = ("count", "counts", "n", "number", "animals")
-_HISTORY = re.compile(r"'?(?=.*[0.])[\dA-Za-z.]{2,}|1{2,}")
+_HISTORY = re.compile(r"'?(?=.*0)[\dA-Za-z.]{2,}|[\d.]+")
+_CAPITALS = re.compile(r"[\dA-Z.]+")
 _SPACED = re.compile(r"\S( +\S)+")
 
 
@@ -52,13 +53,15 @@ class Layout:
         for position, cell in enumerate(row):
             if "#" in (key := family(cell)) or key == "@":
                 families[key].append(position)
-        seen = {cell for cells in below for cell in cells}
+        seen = {cell for cells in below if cells != row for cell in cells}
         for positions in families.values():
             if len(positions) > 1 and self._heads_occasions(row, positions, seen):
                 return True
         filled = [cell for cell in row if cell]
         if len(filled) > 1 and 2 * sum(len(symbol(cell) or "??") == 1 for cell in filled) > len(filled):
             return False
+        if len(filled) == 1 and all(sum(map(bool, cells)) == 1 for cells in below):
+            return False if _HISTORY.fullmatch(filled[0]) or _CAPITALS.fullmatch(filled[0]) else None
         lengths = [len(cells[0]) for cells in below[:5]]
         like_next = 2 * lengths.count(len(row[0])) >= len(lengths)
         return False if _HISTORY.fullmatch(row[0]) and like_next else None
@@ -144,6 +147,8 @@ def _assign_columns(table: Table, layout: Layout) -> tuple[int | None, int | Non
         if table.typed is not None and table.typed.dtypes.iloc[ch].kind in "iuf":
             raise ValueError("`ch` is numeric in the R file, so leading zeros were lost: save it as text.")
         return ch, freq, []
+    if len(names) == 1:
+        return 0, None, []
     if any(names):
         sample = pd.DataFrame(table.sample, columns=names, dtype=object)
         return None, freq, find_occasions(sample, [] if freq is None else [freq], _ADVICE)

@@ -169,6 +169,11 @@ def _check_rare_states(data: Encoded) -> None:
     """Catch what is not an animal but passes for one: totals, units, a letter typed for a digit."""
     labels, index = data.labels, data.covariates.index
     numeric = np.array([label.isdecimal() for label in labels])
+    marks = [code for code, label in enumerate(labels, 1) if label[0] in "-_=([" and not label[-1].isalnum()]
+    if marks and len(ruled := np.flatnonzero(np.isin(data.codes, marks).all(axis=1))):
+        raise ValueError(
+            f"There are only dashes or units, not captures, in {name_rows(index, ruled)}: delete it."
+        )
     if len(labels) == 1 or len(index) < 4:
         return
     if numeric.all():

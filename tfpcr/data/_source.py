@@ -27,7 +27,7 @@ _MARKS = (
 _R_MAGIC = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"RDX", b"X\n\x00")
 _INP_LINE = re.compile(r"\s*(/\*.*|[\w.]+(\s+[-+\d.eE]+)+\s*;\s*(/[*/].*)?)\s*")
 _UNDECODED = re.compile("[\udc80-\udcff]+")
-_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF10, 0xFF5B) if chr(code).isalnum()}
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF0D, 0xFF5B) if chr(code).isalnum() or code < 0xFF0F}
 _TIDY: dict[int, int | None] = {0xFEFF: None, 0x200B: None, **_FULL_WIDTH}
 
 

@@ -146,6 +146,9 @@ def _locate(head: list[Row], options: TableOptions, judge: Judge) -> tuple[int, 
         usual = Counter(sum(map(bool, cells)) for cells in below or [row]).most_common(1)[0][0]
         # Titles fill fewer cells than data do; a header may lack the one above R's row names.
         if sum(map(bool, row)) >= usual - 1 and (verdict := judge(row, below)) is not None:
+            # A full row just above the data is a header, even one whose names mean nothing to the judge.
+            if not verdict and position and sum(map(bool, rows[position - 1])) >= usual:
+                return position - 1, True
             return position, verdict
     return None
 
@@ -168,7 +171,9 @@ def _build(head: list[Row], rest: Iterator[Row], place: Any, options: TableOptio
             names.insert(0, "")
     else:
         names = [""] * len(header) if options.names is None else list(map(str, options.names))
-    repeated = header if has_header and any(len(name) > 2 or name == "ch" for name in names) else None
+    repeated = (
+        header if has_header and any(len(name) > 1 and not name.isdecimal() for name in names) else None
+    )
     rows = _regular(chain(body, rest), names, repeated, sep)
     sample = list(islice(rows, _SAMPLE_LINES))
     if not sample:

@@ -140,7 +140,8 @@ def _cells(name: str, column: pd.Series, formulas: bool) -> list[Any]:
     which, distinct = pd.factorize(column.astype(object).where(column.notna(), "").map(str).to_numpy(object))
     texts = [text for text in distinct if text]
     risky = formulas and any(text.lstrip().startswith(_FORMULA) for text in texts)
-    written = dict(zip(texts, escape(texts) if risky or not _reads_back(name, texts) else texts, strict=True))
+    risky = risky or not _reads_back(name, [text for text in distinct[which] if text])
+    written = dict(zip(texts, escape(texts) if risky else texts, strict=True))
     return np.array([written.get(text) for text in distinct], dtype=object)[which].tolist()
 
 
