@@ -62,6 +62,9 @@ def test_code_pages(read):
     ("text", "options", "histories"),
     [
         ("0101\n1100\n", {}, ["0101", "1100"]),
+        ("ch\n10,0,2\n0,10,0\n", {}, ["10,0,2", "0,10,0"]),
+        ("ch freq\n10,0,2 1\n0,10,0 2\n", {}, ["10,0,2", "0,10,0"]),
+        ("# a note\nSite 1,Site 2\nch,freq\n01,1\n", {}, ["01"]),
         ("ABBA\nA0B0\n", {}, ["ABBA", "A0B0"]),
         ("birds\n01010\n11000\n", {}, ["01010", "11000"]),
         ("0101 3\n1100 1\n", {"names": ["ch", "freq"]}, ["0101", "1100"]),
@@ -129,6 +132,7 @@ def test_covariate_values(read, cells, options, values):
         ("ch,count\n01,12\n", "freq='count'", "freq", [1]),
         ("ch,freq\n01001,2\nTotal,2\n", "line 3, a row of totals", "ch", ["01001"]),
         ("ch\n01\n00\n", "Dropped 1 of 2 rows .* line 3", "ch", ["01"]),
+        ("ch\n11.0\n10.0\n", "saved as numbers", "ch", ["11.0", "10.0"]),
         ("0,1,1\n1,0,1\n", "no header", "ch", ["011", "101"]),
         ("ch\n01\n11\n1O\n10\n", "'O' occurs only in line 4", "ch", ["01", "11", "1O", "10"]),
     ],
@@ -155,6 +159,7 @@ def test_doubtful_readings_warn(read, text, message, column, values):
         ("y1,y2\n1,0\n1,1\n0,1\n2,2\n", "column totals"),
         ("y1,y2,bred1,bred2\n1,0,0,1\n", "occasion_columns"),
         ("1,2\n2,1\n0,1\n", "header or an animal"),
+        ("y1,y2\nY,N\nN,Y\n", "write 0 and 1"),
         ("0101,3\n1100,1\n", "`names`"),
         ("10\n1100\n1010\n", "leading zeros"),
         ("early,late,sex\n1,0,1\n0,1,1\n", "occasion_columns"),
@@ -183,6 +188,7 @@ def test_workbooks(tmp_path):
     sheet = book.create_sheet("birds")
     for row in [["Birds"], [], list(EXPECTED), *EXPECTED.to_numpy().tolist()]:
         sheet.append(row)
+    sheet["C4"] = "Co\u0302te"
     sheet["A4"].value, sheet["A4"].number_format = 10, "000"
     book.save(path := tmp_path / "birds.xlsx")
     pd.testing.assert_frame_equal(read_histories(path), EXPECTED)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ._limits import check_file
 from ._messages import listing, show
-from ._source import OpenFile
+from ._source import OpenFile, normalise
 
 
 def render(value: Any) -> str:
@@ -47,7 +47,7 @@ def _cell_text(cell: Any) -> str:
     text = render(cell.value)
     if text.isdecimal() and cell.data_type == "n" and re.fullmatch("00+", cell.number_format):
         return text.zfill(len(cell.number_format))  # the zeros that the sheet shows
-    return text
+    return text if text.isascii() else normalise(text)
 
 
 def read_r(file: OpenFile, name: str | None) -> pd.DataFrame:

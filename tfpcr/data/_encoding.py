@@ -225,7 +225,7 @@ def _require_rows(n_rows: int) -> None:
 
 
 def _warn_of_odd_states(labels: tuple[str, ...]) -> None:
-    if odd := [label for label in labels if label in ("-", "?", "_")]:
+    if odd := [label for label in labels if label in ("-", "?", "_", ";", "'", '"')]:
         warn(
             f"Reading {listing(odd)} as a state in which animals were captured. Write 0 if they were not "
             "seen, or '.' if they were not looked for."

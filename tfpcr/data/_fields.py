@@ -9,7 +9,7 @@ import pandas as pd
 
 from ._columns import FREQ_NAMES, ID_NAMES, find_named, locate, simplify
 from ._layout import mask_missing
-from ._limits import check_size, check_states, check_table
+from ._limits import check_states, check_table
 from ._messages import as_list, check_choice, listing, name_rows, show, warn
 from ._source import open_source
 from ._symbols import sort_labels, symbol
@@ -94,15 +94,8 @@ def load_records(
             return frame
         fields.resolve(table.names)
         values.check_columns(table.names)
-        check_size(table.expected_rows, len(table.names))
-        lines: list[int] = []
-        cells: dict[int, list[str]] = {i: [] for i in range(len(table.names))}
-        for block_lines, rows in table.blocks():
-            lines += block_lines
-            check_size(len(lines), len(cells))
-            for position, column in enumerate(zip(*rows, strict=True)):
-                cells[position] += column
-    index, values.sep = pd.Index(lines, name="line"), table.sep
+        index, cells = table.read(range(len(table.names)), len(table.names))
+    values.sep = table.sep
     roles = {name: cells.pop(table.names.index(name)) for name in dict.fromkeys(fields.used())}
     text = {name: np.array(unescape(column) or column, dtype=object) for name, column in roles.items()}
     return pd.DataFrame(convert_columns(table.names, cells, index, values) | text, index=index)
@@ -212,7 +205,7 @@ def animal_covariates(
             raise ValueError(f"Column {name!r} would be taken for the histories or their counts: rename it.")
         column = frame[name].reset_index(drop=True)
         if rule == "mean" and column.dtype.kind not in "biuf":
-            raise ValueError(f"{name!r} is not numeric, so it has no mean: use 'first' or 'last'.")
+            raise ValueError(f"{name!r} is not numeric, so it has no mean: correct it, or use 'first'.")
         if rule == "by occasion":
             check_table(f"{name!r} by occasion", shape[0] * shape[1])
             wide = column.groupby([who, when]).first().unstack().reindex(columns=range(shape[1]))

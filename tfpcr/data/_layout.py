@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from operator import itemgetter
 from typing import Any
@@ -13,7 +14,6 @@ import pandas as pd
 
 from ._columns import FREQ_NAMES, HISTORY_NAMES, family, find_named, find_occasions, locate, simplify
 from ._encoding import decode_histories
-from ._limits import check_size
 from ._messages import as_list, name_rows, show, warn
 from ._symbols import MISSING_WORDS, encode_matrix, symbol
 from ._table import Table
@@ -25,6 +25,7 @@ _ADVICE = "Name the occasions with `occasion_columns`, or the column of historie
 _COUNT_NAMES = ("count", "counts", "n", "number", "animals")
 _HISTORY = re.compile(r"'?(?=.*0)[\dA-Za-z.]{2,}|[\d.]+")
 _CAPITALS = re.compile(r"[\dA-Z.]+")
+_FLOAT = re.compile(r"[1-9]\d*\.0")
 _SPACED = re.compile(r"\S( +\S)+")
 
 
@@ -88,21 +89,10 @@ def parse_table(table: Table, layout: Layout, values: ValueOptions) -> tuple[pd.
     values.check_columns(names)
     ch, freq, occasions = _assign_columns(table, layout)
     n_occasions = len(occasions) or _length(table.sample[0][ch or 0])
-    check_size(table.expected_rows, n_occasions)
+    join = partial(_join, occasions=occasions, empty=layout.empty) if occasions else None
+    index, columns = table.read(sorted(set(range(len(names))) - set(occasions)), n_occasions, join)
 
-    taken = set(occasions)
-    columns: dict[int, list[str]] = {i: [] for i in range(len(names)) if i not in taken}
-    lines: list[int] = []
-    histories: list[str] = []
-    for block_lines, rows in table.blocks():
-        lines += block_lines
-        check_size(len(lines), n_occasions)
-        for position, cells in columns.items():
-            cells.extend(map(itemgetter(position), rows))
-        if occasions:
-            histories += _join(rows, block_lines, occasions, layout.empty)
-    index = pd.Index(lines, name="line" if table.typed is None else None)
-
+    histories = columns.pop(-1, [])
     if ch is not None:
         histories = _clean_histories(columns.pop(ch), index)
     elif any("," in text for text in histories):
@@ -201,6 +191,11 @@ def _clean_histories(cells: list[str], index: pd.Index) -> list[str]:
             )
         if text[0] in "'=":  # how people stop a spreadsheet from dropping zeros
             histories[position] = text.lstrip("=").strip("'\"")
+    if len(histories) > 1 and all(map(_FLOAT.fullmatch, histories)):
+        warn(
+            f"Every history ends in '.0', as {histories[0]!r} does. That is read as two more occasions; if "
+            "the histories were saved as numbers, leading zeros were lost and the file needs exporting again."
+        )
     if all(map(_SPACED.fullmatch, histories)):
         return [text.replace(" ", "") for text in histories]
     return histories

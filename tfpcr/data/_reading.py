@@ -105,7 +105,7 @@ def read_histories(
     check_choice("empty", empty, (None, *EMPTY))
     values = ValueOptions(na_values, decimal, case_sensitive)
     layout = Layout(ch, freq, occasion_columns, empty, header_known=skiprows is not None)
-    options = TableOptions(sep, skiprows, names, table)
+    options = TableOptions(sep, skiprows, names, table, key=ch or "ch")
     with open_source(source, encoding) as file:
         format = file.format(format)
         if format == "inp":
@@ -130,7 +130,7 @@ def read_histories(
             attrs = make_attrs(labels)
 
     data = encode_histories(frame)
-    _check_rare_states(data)
+    _check_states(data)
     merged = _merge_states(data, case_sensitive)
     histories = frame["ch"].to_numpy(dtype=object)[data.rows]
     as_read = merged is data and "," not in histories[0]
@@ -165,10 +165,14 @@ def _rows_with(data: Encoded) -> np.ndarray:
     return counts[1:-1]
 
 
-def _check_rare_states(data: Encoded) -> None:
-    """Catch what is not an animal but passes for one: totals, units, a letter typed for a digit."""
+def _check_states(data: Encoded) -> None:
+    """Catch what is not an animal but passes for one, and states that are really mistakes."""
     labels, index = data.labels, data.covariates.index
     numeric = np.array([label.isdecimal() for label in labels])
+    if set(map(str.upper, labels)) in ({"N", "Y"}, {"F", "T"}) and data.codes.all():
+        raise ValueError(
+            f"The histories hold {listing(labels)} but no 0. If these mean no and yes, write 0 and 1."
+        )
     marks = [code for code, label in enumerate(labels, 1) if label[0] in "-_=([" and not label[-1].isalnum()]
     if marks and len(ruled := np.flatnonzero(np.isin(data.codes, marks).all(axis=1))):
         raise ValueError(

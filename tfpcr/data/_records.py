@@ -123,9 +123,9 @@ def build_histories(
         )
     check_size(len(animals), n_occasions)
 
-    order = np.argsort(times, kind="stable")
-    frame, who, when = frame.iloc[order], who[order], schedule.occasion[order]
     states, labels = state_codes(frame, fields.state, case_sensitive)
+    order = np.argsort(times, kind="stable")
+    frame, who, when, states = frame.iloc[order], who[order], schedule.occasion[order], states[order]
 
     def where(pair: np.ndarray) -> str:
         animal = show(animals[who[pair[0]]])

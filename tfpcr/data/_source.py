@@ -112,6 +112,11 @@ def open_source(source: Source, encoding: str | None) -> Iterator[OpenFile]:
             ) from None
 
 
+def normalise(text: str) -> str:
+    """Text without invisible marks, and with one spelling of accents, digits and Latin letters."""
+    return unicodedata.normalize("NFC", text.translate(_TIDY))
+
+
 def suffix_of(file: Any) -> str:
     name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", "")
     return os.path.splitext(str(name))[1].lower()
@@ -139,7 +144,7 @@ def _tidy(lines: Any) -> Iterator[str]:
                         f"Line {number} is not UTF-8, so it was read as Windows-1252: {show(line.strip())}. "
                         "If its letters are wrong, set `encoding`."
                     )
-            line = unicodedata.normalize("NFC", line.translate(_TIDY))
+            line = normalise(line)
         # Padding from fixed-width exports, and the end-of-file mark of DOS.
         yield line.replace("\0", "").replace("\x1a", "")
 

@@ -6,11 +6,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
+from operator import itemgetter
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ._binary import read_r, render, sheets
+from ._limits import check_size
 from ._messages import listing, show, warn
 from ._source import OpenFile
 
@@ -21,7 +24,7 @@ Judge = Callable[[list[str], list[list[str]]], bool | None]
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 150
 _TITLE_LINES = 60
-_BLOCK_CELLS = 1 << 17
+_BLOCK_CELLS = 1 << 15
 _END = "\0"  # decoded text holds no NUL, so this line marks the end
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
@@ -32,6 +35,7 @@ class TableOptions:
     skiprows: int | None = None
     names: Sequence[str] | None = None
     table: str | None = None
+    key: str | None = None  # a cell that only the header holds
 
 
 @dataclass
@@ -45,11 +49,27 @@ class Table:
     expected_rows: int = 0  # a low estimate, from the file's size
     typed: pd.DataFrame | None = None  # an R frame, whose columns need no guessing
 
-    def blocks(self) -> Iterator[tuple[tuple[int, ...], tuple[list[str], ...]]]:
-        """Line numbers and rows, a few at a time."""
+    def read(
+        self, positions: Iterable[int], width: int, derive: Any = None
+    ) -> tuple[pd.Index, dict[int, Any]]:
+        """Line numbers, and the cells at some positions as object arrays.
+
+        `width` is the size of a row for the limits. `derive(rows, lines)` makes one more column, at -1.
+        """
+        check_size(self.expected_rows, width)
+        # Arrays, because the garbage collector would walk long lists again and again.
+        parts: dict[int, list[np.ndarray]] = {i: [] for i in (*positions, *([-1] if derive else []))}
+        numbers, n_rows = [], 0
         while block := list(islice(self.rows, max(1, _BLOCK_CELLS // len(self.names)))):
             lines, rows = zip(*block, strict=True)
-            yield lines, rows
+            n_rows += len(rows)
+            check_size(n_rows, width)
+            numbers.append(np.array(lines))
+            for position, column in parts.items():
+                cells = derive(rows, lines) if position < 0 else map(itemgetter(position), rows)
+                column.append(np.fromiter(cells, object, len(rows)))
+        index = pd.Index(np.concatenate(numbers), name="line" if self.typed is None else None)
+        return index, {position: np.concatenate(column) for position, column in parts.items()}
 
 
 def open_table(file: OpenFile, format: str, options: TableOptions, judge: Judge) -> Table:
@@ -102,9 +122,10 @@ def _open_text(file: OpenFile, options: TableOptions, judge: Judge) -> Table:
             raise ValueError("There are no animals: the file is empty.")
         width, count = Counter(len(row) for _, row in head).most_common(1)[0]
         place = _locate(head, options, judge)
-        trials.append(((width > 1 and place is not None, width > 1, count), place, candidate))
-    # White space also splits titles and notes, so it counts only if nothing else finds a header.
-    if len(trials) > 1 and (not trials[-1][0][0] or any(score[0] for score, _, _ in trials[:-1])):
+        keyed = place is not None and options.key in map(str.strip, head[place[0]][1])
+        trials.append(((keyed, width > 1 and place is not None, width > 1, count), place, candidate))
+    # White space also splits titles and notes, so it counts only if it finds the header better than the rest.
+    if len(trials) > 1 and trials[-1][0][:2] <= max(score[:2] for score, _, _ in trials[:-1]):
         trials.pop()
     _, place, sep = max(trials, key=lambda trial: trial[0])
 
@@ -141,7 +162,10 @@ def _locate(head: list[Row], options: TableOptions, judge: Judge) -> tuple[int, 
     rows = [[cell.strip() for cell in row] for _, row in head]
     if options.names is not None:
         return (0, False) if len(rows[0]) >= len(options.names) else None
-    for position, row in enumerate(rows[: _TITLE_LINES if options.skiprows is None else 1]):
+    top = rows[: _TITLE_LINES if options.skiprows is None else 1]
+    if keyed := [position for position, row in enumerate(top) if options.key in row]:
+        return keyed[0], True
+    for position, row in enumerate(top):
         below = rows[position + 1 :]
         usual = Counter(sum(map(bool, cells)) for cells in below or [row]).most_common(1)[0][0]
         # Titles fill fewer cells than data do; a header may lack the one above R's row names.
