@@ -122,7 +122,8 @@ def _open_text(file: OpenFile, options: TableOptions, judge: Judge) -> Table:
             raise ValueError("There are no animals: the file is empty.")
         width, count = Counter(len(row) for _, row in head).most_common(1)[0]
         place = _locate(head, options, judge)
-        keyed = place is not None and options.key in map(str.strip, head[place[0]][1])
+        header = [] if place is None else [cell.strip() for cell in head[place[0]][1]]
+        keyed = (options.key in header) * (1 + (len(header) == width))
         trials.append(((keyed, width > 1 and place is not None, width > 1, count), place, candidate))
     # White space also splits titles and notes, so it counts only if it finds the header better than the rest.
     if len(trials) > 1 and trials[-1][0][:2] <= max(score[:2] for score, _, _ in trials[:-1]):
