@@ -1,0 +1,1 @@
+"""From arguments, formulas and data to the arrays that the distributions take."""

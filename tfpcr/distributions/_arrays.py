@@ -20,13 +20,13 @@ def real(value: TensorLike) -> Tensor:
 def flatten_batch(tensor: Tensor, batch: TensorLike, event_ndims: int) -> Tensor:
     """Broadcast ``[..., *event]`` to ``batch`` and merge those axes: ``[N, *event]``."""
     event = list(tensor.shape[len(tensor.shape) - event_ndims :])
-    full = tf.broadcast_to(tensor, ps.concat([batch, event], axis=0))
+    full = tf.broadcast_to(tensor, ps.concat([batch, np.array(event, np.int32)], axis=0))
     return tf.reshape(full, [ps.reduce_prod(batch), *event])
 
 
 def unflatten_batch(tensor: Tensor, batch: TensorLike) -> Tensor:
     """Turn ``[N, *event]`` into ``[*batch, *event]``."""
-    return tf.reshape(tensor, ps.concat([batch, ps.shape(tensor)[1:]], axis=0))
+    return tf.reshape(tensor, ps.concat([batch, np.array(tensor.shape[1:], np.int32)], axis=0))
 
 
 def swap_leading(tensor: Tensor) -> Tensor:
@@ -56,6 +56,13 @@ def weighted_log(weight: Tensor, probability: Tensor) -> Tensor:
     return weight * tf.math.log(tf.where(tf.equal(weight, 0.0), tf.ones([], tf.float64), probability))
 
 
+def safe_log(probability: Tensor) -> Tensor:
+    """The logarithm, with no gradient (rather than NaN) where it is ``-inf``."""
+    possible = probability > 0.0
+    log = tf.math.log(tf.where(possible, probability, tf.ones([], tf.float64)))
+    return tf.where(possible, log, tf.math.log(tf.stop_gradient(probability)))
+
+
 def weighted(weight: Tensor, log_prob: Tensor) -> Tensor:
     """``weight * log_prob``, in which a weight of 0 cancels a log-probability of ``-inf``."""
     return weight * tf.where(tf.equal(weight, 0.0), tf.zeros([], tf.float64), log_prob)
@@ -75,7 +82,7 @@ class Rows(NamedTuple):
 
     def restore(self, tensor: Tensor) -> Tensor:
         """Turn ``[H, N, ...]`` back into the caller's sample and batch axes."""
-        return tf.reshape(tensor, ps.concat([self.shape, ps.shape(tensor)[2:]], axis=0))
+        return tf.reshape(tensor, ps.concat([self.shape, np.array(tensor.shape[2:], np.int32)], axis=0))
 
 
 def lay_out(histories: Tensor, batch: TensorLike, event_ndims: int) -> Rows:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ._arrays import NOT_LOOKED_FOR, Tensor, TensorLike, lay_out, unflatten_batch
+from ._arrays import NOT_LOOKED_FOR, Tensor, TensorLike, lay_out, safe_log, unflatten_batch
 from ._backend import ps, tf, tfd
 from ._base import HiddenHistory, argument, check_axis
 from ._chain import Chain, chain_log_prob, chain_occupancy
@@ -110,7 +110,7 @@ class SinglePeriodHistory(HiddenHistory):
 
     def _counts_log_prob(self, counts: HistoryCounts) -> tuple[Tensor, Tensor]:
         total, unseen = self._counts_terms(counts)
-        return total, tf.math.log(unseen)
+        return total, safe_log(unseen)
 
     def _counts_terms(self, counts: HistoryCounts) -> tuple[Tensor, Tensor]:
         """As ``_counts_log_prob``, but with L0 itself, which the primary layer uses and which may be 0."""

@@ -72,6 +72,10 @@ class BetaHistory(History):
         possible = (codes >= NOT_LOOKED_FOR) & (codes <= tf.cast(sampled, tf.int32))
         return log_prob + tf.math.log(real(tf.reduce_all(possible, axis=-1)))
 
+    def _occupancy(self, codes: Tensor, by_age: bool) -> Tensor:
+        """Everyone is always present: ones ``[..., K, 1, 1]``."""
+        return (tf.ones_like(codes, tf.float64) + 0.0 * self._required("mean")[..., None])[..., None, None]
+
     def _sample_n(self, n: TensorLike, seed: TensorLike = None) -> Tensor:
         # Polya's urn, which needs no beta draw and so holds at a correlation of 0.
         mean, spread, sampled = self._urn()

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from ._arrays import Tensor, TensorLike, finite_or_zero
+from ._arrays import Tensor, TensorLike, finite_or_zero, safe_log
 from ._backend import BatchedComponentProperties, ps, tf, tfp
 from ._base import Argument, History, argument, properties_of
 from ._primary import DistinctPeriods
@@ -76,10 +76,7 @@ class MixedHistory(History):
 
     def _history_log_prob(self, codes: Tensor | DistinctPeriods) -> Tensor:
         joint, scale = self._joint(codes)
-        total = tf.reduce_sum(joint, axis=-1)
-        possible = total > 0.0
-        log_prob = scale + tf.math.log(tf.where(possible, total, tf.ones_like(total)))
-        return tf.where(possible, log_prob, tf.math.log(tf.stop_gradient(total)))
+        return scale + safe_log(tf.reduce_sum(joint, axis=-1))
 
     def _class_posterior(self, codes: Tensor) -> Tensor:
         joint, _ = self._joint(codes)

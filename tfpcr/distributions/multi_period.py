@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from ._arrays import Tensor, TensorLike, flatten_batch, lay_out, pad, resize, unflatten_batch
+from ._arrays import Tensor, TensorLike, flatten_batch, lay_out, pad, resize, safe_log, unflatten_batch
 from ._backend import BatchedComponentProperties, ps, tf, tfd, tfp
 from ._base import Argument, HiddenHistory, argument, check_axis, properties_of
 from ._chain import chain_log_prob, chain_occupancy
@@ -177,10 +177,10 @@ class MultiPeriodHistory(HiddenHistory):
         index = None
         if isinstance(codes, DistinctPeriods):
             codes, index = codes
-        elif (
-            len(codes.shape) > len(self.batch_shape) + 2 and (known := tf.get_static_value(codes)) is not None
-        ):
-            if known.ndim == len(self.batch_shape) + 3 and known.size:
+        elif len(codes.shape) == len(self.batch_shape) + 3:
+            # Histories known at tracing time can be reduced to each period's distinct ones.
+            known = tf.get_static_value(codes)
+            if known is not None and known.size:
                 codes, index = map(tf.constant, distinct_periods(known))
         rows, _, _, outer = self._layers(codes, index)
         return rows.restore(tf.transpose(chain_log_prob(outer)))
@@ -216,11 +216,12 @@ class MultiPeriodHistory(HiddenHistory):
         batch = self._batch_shape_tensor()
         within, unseen = self._secondary().history._counts_terms(counts)
         primary = self._primary(batch)
-        unseen = flatten_batch(unseen, batch, 1)[..., None]
+        unseen = flatten_batch(tf.ensure_shape(unseen, [*unseen.shape[:-1], self._num_steps]), batch, 1)
+        unseen = unseen[..., None]
         seen = tf.ones_like(unseen)
         terms = LayerTerms(primary.recruitment, seen[:, 0], primary.survival[..., None], None, seen, unseen)
         between, never = layer_log_prob(terms, counts.periods, batch)
-        return tf.reduce_sum(within, axis=-1) + between, tf.math.log(never)
+        return tf.reduce_sum(within, axis=-1) + between, safe_log(never)
 
     def _sample_n(self, n: TensorLike, seed: TensorLike = None) -> Tensor:
         path_seed, period_seed = tfp.random.split_seed(seed)

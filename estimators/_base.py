@@ -1,0 +1,261 @@
+"""What the three estimators share: fitting, scoring, reporting and storage."""
+
+import copy
+import warnings
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from tfpcr import __version__
+from tfpcr.data import encode_histories
+from tfpcr.data._encoding import Encoded
+
+from ._summary import Summary, summarise
+from .design._settings import Settings
+from .fitting._fit import Fit, fit_model
+from .fitting._record import FORMAT_VERSION, fit_from_plain, fit_to_plain, from_plain, to_plain
+from .inference._abundance import AbundanceCells, abundance_table
+from .inference._criteria import (
+    CRITERIA,
+    conditional_log_probs,
+    criterion_on,
+    effective_size,
+    information_criterion,
+    weighted_total,
+)
+from .inference._diagnosis import coefficients, doubts, estimable_products
+from .inference._distribution import fitted_distribution
+from .inference._estimates import estimates_table
+from .inference._methods import InferenceMixin
+from .inference._simulation import as_frame, generator, simulate_animals
+from .plots._methods import PlotsMixin
+
+
+class CaptureRecapture(InferenceMixin, PlotsMixin, BaseEstimator):
+    """Subclasses give a constructor, which only stores its arguments, and their kind."""
+
+    _kind: ClassVar[str]
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the maximum-likelihood estimates.
+
+        Parameters
+        ----------
+        X : DataFrame, sequence of str, or array-like of shape (n_rows, n_occasions)
+            Capture histories. A DataFrame has ``ch``, and perhaps ``freq`` and covariates. It is not changed.
+        y : ignored
+
+        Returns
+        -------
+        self
+
+        Warns
+        -----
+        ConvergenceWarning, EstimabilityWarning, LocalOptimumWarning
+            When an estimate is doubtful.
+        """
+        params = self.get_params(deep=False)
+        settings = Settings(self._kind, **{**copy.deepcopy(params), "random_state": params["random_state"]})
+        data = encode_histories(X, ignore_states=settings.ignore_states)
+        self._adopt(fit_model(settings, copy.deepcopy(data)))
+        for doubt in self._doubts():
+            warnings.warn(doubt, stacklevel=2)
+        return self
+
+    def _adopt(self, fit: Fit) -> None:
+        self._fit = fit
+        self._coefficients = found = coefficients(fit)
+        self.coef_, self.coef_se_, self.covariance_ = found.value, found.se, found.covariance
+        self.confounded_, self.boundary_ = found.confounded, found.boundary
+        self.estimable_products_ = estimable_products(fit, found.confounded)
+        self.log_likelihood_, self.n_parameters_ = fit.log_likelihood, fit.n_parameters
+        self.converged_, self.n_iter_ = fit.converged, fit.iterations
+        self.restart_log_likelihoods_ = fit.restarts.copy()
+        self.states_ = list(fit.model.study.states)
+        self.effective_sample_size_ = size = effective_size(fit.model.design)
+        self.aic_, self.aicc_, self.bic_ = (
+            information_criterion(name, fit.log_likelihood, fit.n_parameters, size) for name in CRITERIA
+        )
+
+    def _doubts(self) -> list[Warning]:
+        return doubts(self._fitted, self._coefficients, self.estimable_products_)
+
+    @property
+    def _fitted(self) -> Fit:
+        check_is_fitted(self)
+        return self._fit
+
+    def _encode(self, X: Any) -> Encoded:
+        model = self._fitted.model
+        return model.data if X is None else encode_histories(X, ignore_states=model.settings.ignore_states)
+
+    @property
+    def population_size_(self) -> float:
+        """The number of animals ever present, over all groups: ``predict_abundance(by=[])``."""
+        fit = self._fitted
+        return float(AbundanceCells(fit.model, fit.model.data, [])(fit.theta[None])[0, 0])
+
+    @property
+    def distribution_(self) -> Any:
+        """The fitted distribution of one animal's history, from `tfpcr.distributions`.
+
+        Its codes 1..G stand for ``states_``. It has a batch axis over the groups if there are any, or over
+        the rows of X that hold a capture if animals differ, as they do in CJS by their release.
+        """
+        return fitted_distribution(self._fitted)
+
+    def score_samples(self, X: Any) -> np.ndarray:
+        """Log-probability of each history, given that the animal was seen (CJS: given its first capture).
+
+        Parameters
+        ----------
+        X : histories, as for `fit`
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            For one animal of each row, whatever its ``freq``. A row without a capture gets NaN.
+        """
+        fit, data = self._fitted, self._encode(X)
+        design = fit.model.apply(data)
+        scores = np.full(data.n_rows, np.nan)
+        scores[data.rows] = conditional_log_probs(fit, design)[design.sample.row_of]
+        return scores
+
+    def score(self, X: Any, y: Any = None, *, criterion: str | None = None) -> float:
+        """The mean of `score_samples` per animal, or minus an information criterion. Greater is better.
+
+        Cross-validation splits rows, so a row whose ``freq`` exceeds 1 is held out whole. To hold out
+        animals, first give each its own row with `tfpcr.data.expand_histories`.
+
+        Parameters
+        ----------
+        X : histories, as for `fit`
+        y : ignored
+        criterion : {"aic", "aicc", "bic"}, optional
+            Meant for the training data. On other data the probabilities stay as fitted.
+
+        Returns
+        -------
+        float
+        """
+        fit, data = self._fitted, self._encode(X)
+        if criterion is not None:
+            return -criterion_on(fit, data, criterion)
+        design = fit.model.apply(data)
+        return weighted_total(design.sample.freq, conditional_log_probs(fit, design)) / float(data.freq.sum())
+
+    def estimates(
+        self, name: str, newdata: Any = None, *, level: float = 0.95, c_hat: float = 1.0
+    ) -> pd.DataFrame:
+        """A parameter's values, with standard errors and intervals.
+
+        Parameters
+        ----------
+        name : str
+            Such as ``"survival"`` or ``"capture"``; ``"mixture"`` gives the shares of hidden classes.
+        newdata : DataFrame or dict of columns, optional
+            Covariate values at which to evaluate it, row by row. Design variables in it choose cells; for
+            those left out, all cells are given.
+        level : float, default 0.95
+        c_hat : float, default 1
+            Overdispersion, by which variances are multiplied.
+
+        Returns
+        -------
+        DataFrame
+            The variables that it depends on, then ``estimate``, ``se``, ``lower`` and ``upper``. Survival
+            and retention are per unit of ``intervals``. A value on a boundary has the whole range as its
+            interval, and a confounded one has NaN.
+        """
+        return estimates_table(self._fitted, name, newdata, level, c_hat)
+
+    def predict_abundance(
+        self,
+        X: Any = None,
+        by: str | Sequence[str] | None = None,
+        *,
+        alive: bool = False,
+        level: float = 0.95,
+        c_hat: float = 1.0,
+    ) -> pd.DataFrame:
+        """The number of animals present, unseen ones included.
+
+        Parameters
+        ----------
+        X : histories, optional
+            By default the training data. With other data, each animal seen stands for 1 / (1 - L0).
+        by : list of str, optional
+            Any of ``period``, ``time``, ``state``, ``age``, ``tenure`` and the groups (or, where the
+            likelihood has no N, any column of X). ``state`` and ``age`` bring ``time`` with them, and
+            ``time`` and ``tenure`` bring ``period``. ``[]`` gives the total. The default is by time and
+            state if closed, by occasion for CJS and by period for the stopover model, within groups.
+        alive : bool, default False
+            By period, also count the animals that are alive but skip it.
+        level : float, default 0.95
+        c_hat : float, default 1
+            Overdispersion, by which variances are multiplied.
+
+        Returns
+        -------
+        DataFrame
+            The keys, sorted, then ``estimate``, ``se``, ``lower`` and ``upper``.
+        """
+        fit = self._fitted
+        return abundance_table(fit, AbundanceCells(fit.model, self._encode(X), by, alive), level, c_hat)
+
+    def simulate(self, random_state: Any = None) -> pd.DataFrame:
+        """Simulate the study again from the estimates.
+
+        The population has the estimated size; in CJS the same animals are released. Covariates, unsampled
+        occasions and the rate of losses on capture are those of the training data.
+
+        Parameters
+        ----------
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        DataFrame
+            ``ch``, ``freq`` and the covariates, with a row for each animal seen.
+        """
+        return as_frame(simulate_animals(self._fitted, 1, generator(random_state)).data)
+
+    def summary(self) -> Summary:
+        """A report with the model, its fit, any doubts and the estimates."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the report holds them
+            return summarise(self, [str(doubt) for doubt in self._doubts()])
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fit" in vars(self)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = "density_estimator"
+        tags.input_tags.string = tags.input_tags.categorical = tags.input_tags.one_d_array = True
+        tags.input_tags.positive_only = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "tfpcr_version": __version__,
+            "params": to_plain(self.get_params(deep=False)),
+            "fit": fit_to_plain(self._fit) if self.__sklearn_is_fitted__() else None,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format_version"] > FORMAT_VERSION:
+            raise ValueError(
+                f"This model was stored by tfpcr {state['tfpcr_version']} in format {state['format_version']}, but "
+                f"tfpcr {__version__} reads formats up to {FORMAT_VERSION}. Upgrade tfpcr."
+            )
+        type(self).__init__(self, **from_plain(state["params"]))
+        if state["fit"] is not None:
+            self._adopt(fit_from_plain(state["fit"]))

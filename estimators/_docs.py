@@ -1,0 +1,88 @@
+"""Parts of the estimators' docstrings that all three share."""
+
+from typing import TypeVar
+
+_Class = TypeVar("_Class", bound=type)
+
+_PARTS = {
+    "states": """
+    transition : str, default "~ state:to"
+        Movement between states, against staying put.
+    states : list of labels, or one such list for each period, optional
+        By default those in the data, sorted. The first is the reference.
+    ignore_states : bool, default False
+        Read every capture as the one state "1".
+    unknown_state : str, optional
+        The code for "caught, state not recorded".
+    identification : str, default "~ 1"
+        With ``unknown_state``, the chance that the state is recorded.
+    misclassification : str, optional
+        Recording ``state`` as ``to``, against recording it rightly.
+    dwell : {"poisson", "negative-binomial"}, optional
+        An animal spends 1 + Y occasions in a state, with Y of this family. ``transition`` then says only
+        where it goes next.
+    dwell_mean, dwell_dispersion : str, default "~ state" and "~ 1"
+        On the log scale, the mean of Y and the d in its variance, mean + d mean^2.""",
+    "size": """
+    likelihood : {"full", "conditional"}, default "full"
+        Estimate N in the likelihood, or condition on being seen, which allows individual covariates.
+    groups : str or list of str, optional
+        Columns of X whose levels each get their own N.""",
+    "periods": """
+    occasions : list of int, optional
+        The number of occasions in each period. By default there is one period.
+    intervals : list of float, optional
+        The time between each pair of neighbouring occasions, across periods too. By default all are 1.""",
+    "fitting": """
+    n_classes : int, default 2
+        Hidden classes under ``heterogeneity="mixture"``.
+    design_data : DataFrame or list of them, optional
+        Covariates of occasions, periods, states or moves, joined on the design variables that each holds.
+    fixed : dict, optional
+        By parameter, a value or values by condition: ``{"capture": {"Time == 3": 0}}``.
+    n_init : int or "auto", default "auto"
+        Starts: the first from the data, the others random. "auto" is 1 for a closed or CJS model with one
+        state and class, and otherwise 2 to 10 according to cost.
+    max_iter : int, default 1000
+    tol : float, default 1e-6
+        The largest gradient accepted at the maximum; per thousand animals when there are more.
+    random_state : int, RandomState or None, default 0
+        For the random starts.
+    verbose : int, default 0
+        Show progress.
+
+    Attributes
+    ----------
+    log_likelihood_ : float
+        As in Program MARK.
+    n_parameters_ : int
+        The estimable ones: one on a boundary counts, and a confounded pair counts once.
+    aic_, aicc_, bic_, effective_sample_size_ : float
+    population_size_ : float
+    coef_, coef_se_ : Series of shape (n_coefficients,)
+        On the link scale, indexed by (parameter, term). The parameter "unseen" is log(N - n).
+    covariance_ : DataFrame of shape (n_coefficients, n_coefficients)
+    confounded_, boundary_ : MultiIndex
+        The coefficients that the data cannot separate (error NaN), and those on a boundary (error inf).
+    estimable_products_ : DataFrame
+        Products of two confounded probabilities that the data do determine.
+    converged_ : bool
+    n_iter_ : int
+    restart_log_likelihoods_ : ndarray of shape (n_starts,)
+        NaN for a start that did not converge.
+    states_ : list of str
+    distribution_ : a distribution from `tfpcr.distributions`""",
+}
+
+
+def public_estimator(cls: _Class) -> _Class:
+    """Fill the ``{part}`` lines of the docstring, and name the class by its public module in pickles."""
+    lines = (cls.__doc__ or "").splitlines()
+    indent = min((len(line) - len(line.lstrip()) for line in lines[1:] if line.strip()), default=0)
+    body = ("    " + line[indent:] if line.strip() else "" for line in lines[1:])
+    filled = (
+        _PARTS[line.strip(" {}")].lstrip("\n") if line.strip().startswith("{") else line for line in body
+    )
+    cls.__doc__ = "\n".join([*lines[:1], *filled])
+    cls.__module__ = "tfpcr.estimators"
+    return cls

@@ -1,0 +1,204 @@
+"""From a design's predictors to a distribution."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tfpcr import distributions as tfc
+from tfpcr.distributions._backend import tf
+
+from ._grid import AXES, AXIS
+from ._model import Design
+from ._predictor import sum_onto
+from ._settings import BETA_MODELS, CJS, CLOSED
+
+_CLASS_WEIGHTS = ("mixture", "share", "known_level")
+
+
+class Structure(NamedTuple):
+    """What, besides the shapes of the arrays, decides the graph. Models that share it share a trace."""
+
+    kind: str
+    occasions: int
+    beta: bool
+    responds: bool
+    lasting: bool
+    by_tenure: bool
+    by_last_state: bool
+    transition_axes: tuple[str, ...]
+
+
+class Assembly:
+    """Evaluates a design's predictors as arrays ``[B, profiles, (classes), ...]`` for `build_history`.
+
+    Occasions and states are always spelt out, so that formulas which differ only in them share a trace.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        model, predictors = design.model, design.predictors
+        study, settings = model.study, model.settings
+
+        size = self.size
+        self.classes = study.sizes["class"] * study.sizes["level"]
+        within = [name for name, parameter in model.parameters.items() if "last" in parameter.axes]
+        shared = {axis: max((size(name, axis) for name in within), default=1) for axis in ("tenure", "last")}
+        if not study.nested:
+            shared = {"tenure": 1, "last": 1}
+        moves_by = tuple(axis for axis in ("age", "dwell") if size("transition", axis) > 1)
+        self.structure = Structure(
+            kind=settings.kind,
+            occasions=study.sizes["time"],
+            beta=settings.heterogeneity in BETA_MODELS,
+            responds=size("capture", "response") > 1,
+            lasting="previous" not in model.scope.named("capture"),
+            by_tenure=shared["tenure"] > 1,
+            by_last_state=shared["last"] > 1,
+            transition_axes=(*moves_by, *(["dwell"] if settings.dwell else [])),
+        )
+        self._grids: dict[str, tuple[int, ...]] = {}
+        self.shapes: dict[str, tuple[int, ...]] = {}
+        for name in predictors:
+            if (
+                study.sizes["state"] == 1
+                and name in ("initial", "transition")
+                and settings.kind in (CLOSED, CJS)
+            ):
+                continue
+            parameter = model.parameters.get(name)
+            axes = parameter.axes if parameter else ("time",) if name == "sampled" else ()
+            sizes = {
+                **study.sizes,
+                **(parameter.sizes if parameter else {}),
+                **(shared if name in within else {}),
+            }
+            if name == "retention" and size(name, "age") > 1:
+                sizes["state"] = size(name, "state")  # the counts need to know that it has none
+            full = {axis: sizes.get(axis, size(name, axis)) for axis in ("class", "level", *axes)}
+            optional = ["period", "last", "dwell", "response"]
+            optional += ["tenure"] * (name in within) + ["age"] * (name == "transition")
+            kept = [a for a in axes if full[a] > 1 or a not in optional or (a == "period" and study.nested)]
+            self._grids[name] = tuple(full.get(axis, 1) for axis in AXES[1:])
+            self.shapes[name] = (*[self.classes] * (self.classes > 1), *(full[axis] for axis in kept))
+        self.numbers = sum(map(math.prod, self.shapes.values()))
+
+    def size(self, name: str, axis: str) -> int:
+        """How many entries of an axis a parameter tells apart."""
+        predictors = self.design.predictors
+        return predictors[name].shape[AXIS[axis]] if name in predictors else 1
+
+    def has_sufficient_counts(self) -> bool:
+        structure, size = self.structure, self.size
+        hidden = {
+            "skip",
+            "transience",
+            "identification",
+            "misclassification",
+            "correlation",
+        } & self.shapes.keys()
+        return not (
+            hidden
+            or self.classes > 1
+            or structure.by_tenure
+            or structure.by_last_state
+            or structure.transition_axes
+            or size("capture", "age") > 1
+            or size("survival", "age") > 1
+            or min(size("retention", "age"), size("retention", "state")) > 1
+            or (structure.responds and (structure.kind == CJS or not structure.lasting))
+        )
+
+    def for_profiles(
+        self, profiles: np.ndarray
+    ) -> Callable[[np.ndarray], tuple[dict[str, np.ndarray], Callable]]:
+        """A function from ``theta [B, size]`` to these profiles' arrays and their pull-back."""
+        model = self.design.model
+        predictors = {name: self.design.predictors[name].for_profiles(profiles) for name in self.shapes}
+        if not model.study.nested:  # with one period, everyone is a recruit
+            predictors = {name: p.trimmed({"last": 1}) for name, p in predictors.items()}
+        blocks = {name: model.blocks.get(name, slice(0)) for name in predictors}
+
+        def evaluate(theta: np.ndarray) -> tuple[dict[str, np.ndarray], Callable]:
+            batch = (len(theta), len(profiles))
+            linked = {name: predictor(theta[:, blocks[name]]) for name, predictor in predictors.items()}
+            arrays = {
+                name: np.broadcast_to(value, (*batch, *self._grids[name])).reshape(*batch, *self.shapes[name])
+                for name, (value, _) in linked.items()
+            }
+
+            def pull_back(gradients: Mapping[str, np.ndarray]) -> np.ndarray:
+                total = np.zeros_like(theta)
+                for name, (value, pull) in linked.items():
+                    if blocks[name].stop > (blocks[name].start or 0):
+                        gradient = gradients[name].reshape(*batch, *self._grids[name])
+                        total[:, blocks[name]] = pull(sum_onto(gradient, value.shape))
+                return total
+
+            return arrays, pull_back
+
+        return evaluate
+
+
+def build_history(structure: Structure, arrays: Mapping[str, Any]) -> Any:
+    """The distribution for arrays from `Assembly`, with whatever batch axes they have."""
+    components = _components(structure, arrays)
+    weights = [arrays[name] for name in _CLASS_WEIGHTS if name in arrays]
+    return tfc.MixedHistory(functools.reduce(operator.mul, weights), components) if weights else components
+
+
+def _components(structure: Structure, arrays: Mapping[str, Any]) -> Any:
+    if structure.beta:
+        return tfc.BetaHistory(arrays["capture"], arrays["correlation"], arrays["sampled"])
+    capture, recapture = (
+        tf.unstack(arrays["capture"], axis=-1) if structure.responds else (arrays["capture"], None)
+    )
+    common = {
+        "capture": capture,
+        "recapture": recapture,
+        "lasting": structure.lasting,
+        "initial": arrays.get("initial"),
+        "transition": _transition(structure, arrays),
+        "transition_axes": structure.transition_axes,
+        "record": _record(arrays),
+    }
+    if structure.kind == CLOSED:
+        return tfc.ClosedHistory(**common)
+    if structure.kind == CJS:
+        extras = {name: arrays.get(name) for name in ("transience", "release")}
+        return tfc.CJSHistory(arrays["survival"], **common, **extras)
+    periods = tfc.StopoverHistory(arrays["arrival"], arrays["retention"], **common)
+    if "recruitment" not in arrays:
+        return periods
+    return tfc.MultiPeriodHistory(
+        arrays["recruitment"],
+        arrays["survival"],
+        periods,
+        skip=arrays.get("skip"),
+        resume=arrays.get("resume"),
+        by_tenure=structure.by_tenure,
+        by_last_state=structure.by_last_state,
+    )
+
+
+def _transition(structure: Structure, arrays: Mapping[str, Any]) -> Any:
+    if "dwell_mean" not in arrays:
+        return arrays.get("transition")
+    spread = (..., *[None] * len(structure.transition_axes), slice(None))
+    mean, dispersion = (
+        arrays[n][spread] if n in arrays else None for n in ("dwell_mean", "dwell_dispersion")
+    )
+    return tfc.dwell_transition(arrays["transition"], mean, max(structure.occasions - 1, 1), dispersion)
+
+
+def _record(arrays: Mapping[str, Any]) -> Any:
+    """Chance of each code given a capture: the states, then "unknown" if there is such a code."""
+    written = arrays.get("misclassification")
+    if "identification" not in arrays:
+        return written
+    identified = tf.convert_to_tensor(arrays["identification"])[..., None]
+    written = np.eye(identified.shape[-2]) if written is None else written
+    return tf.concat([identified * written, 1.0 - identified], axis=-1)

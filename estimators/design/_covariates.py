@@ -1,0 +1,143 @@
+"""Covariates of animals, from X, and of occasions, periods and states, from ``design_data``."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from ._grid import Variable, along, grid_shape, some
+from ._study import Study
+
+
+def varying_columns(frame: pd.DataFrame, name: str) -> dict[int, str]:
+    """The columns ``name1``, ``name2``... or ``name_1``... by their number."""
+    matches = (re.fullmatch(rf"{re.escape(name)}[_.]?(\d+)", str(column)) for column in frame.columns)
+    return {int(match[1]): match[0] for match in matches if match}
+
+
+def levels_of(column: pd.Series) -> tuple | None:
+    """A factor's levels, in its own order if it has one; None for numbers."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return tuple(column.cat.remove_unused_categories().cat.categories.tolist())
+    if pd.api.types.is_numeric_dtype(column.infer_objects()):
+        return None
+    return tuple(sorted(column.dropna().unique().tolist(), key=lambda level: (type(level).__name__, level)))
+
+
+class AnimalCovariates:
+    """The columns of X that a model uses, with the levels that they had at ``fit``."""
+
+    def __init__(self, study: Study, frame: pd.DataFrame, names: Iterable[str]) -> None:
+        self._study = study
+        self._varying = {name: varying_columns(frame, name) for name in names if name not in frame}
+        self.columns = {name: list(self._varying.get(name, {0: name}).values()) for name in names}
+        self.levels = {
+            name: levels_of(frame[name] if name in frame else pd.concat([frame[c] for c in columns]))
+            for name, columns in self.columns.items()
+        }
+        for name, numbered in self._varying.items():
+            if not 1 <= min(numbered) <= max(numbered) <= study.occasions:
+                raise ValueError(
+                    f"The columns of {name!r} must be numbered by occasion, from 1 to {study.occasions}, but run "
+                    f"from {min(numbered)} to {max(numbered)}."
+                )
+
+    def by_period(self, name: str) -> bool:
+        """Whether a varying covariate has a column for each period rather than each occasion."""
+        return name in self._varying and 1 < max(self._varying[name]) <= len(self._study.lengths)
+
+    def axes(self, name: str) -> set[str]:
+        if name not in self._varying:
+            return set()
+        return {"period"} if self.by_period(name) and self._study.nested else {"time"}
+
+    def encode(self, name: str, frame: pd.DataFrame, columns: list[str] | None = None) -> np.ndarray:
+        """Raw values ``[n, columns]``, in which the missing are NaN, or -1 for a factor."""
+        variable, encoded = Variable(along(0), self.levels[name]), []
+        for column in columns or self.columns[name]:
+            if column not in frame:
+                raise ValueError(
+                    f"The model needs the column {column!r}, but there are only {some(frame.columns, 20)}."
+                )
+            values = variable.encode(frame[column])
+            strange = variable._replace(values=values).is_missing() & frame[column].notna().to_numpy()
+            if strange.any():
+                found, rows = some(frame[column][strange].unique()), some(frame.index[strange])
+                if variable.levels is None:
+                    raise ValueError(
+                        f"The column {column!r} must hold finite numbers, but has {found} in rows {rows}."
+                    )
+                raise ValueError(
+                    f"The column {column!r} has the level {found} (rows {rows}), but at fit it had only "
+                    f"{some(variable.levels, 20)}. Fit again with data that hold it, or recode it."
+                )
+            encoded.append(values)
+        return np.column_stack(encoded)
+
+    def occasions_of(self, name: str) -> np.ndarray | None:
+        """The last occasion, from 0, to which each of a varying covariate's columns applies."""
+        if name not in self._varying:
+            return None
+        numbers = np.array(list(self._varying[name])) - 1
+        return np.cumsum(self._study.lengths)[numbers] - 1 if self.by_period(name) else numbers
+
+    def variable(self, name: str, values: np.ndarray) -> Variable:
+        """Place raw ``values [profiles, columns]`` on the grid."""
+        study, levels = self._study, self.levels[name]
+        if name not in self._varying:
+            return Variable(along(values[:, 0], "profile"), levels)
+        absent = np.nan if levels is None else -1
+        full = np.full((len(values), len(study.lengths) if self.by_period(name) else study.occasions), absent)
+        full[:, np.array(list(self._varying[name])) - 1] = values
+        if not self.by_period(name):
+            return Variable(study.by_occasion(full, "profile", fill=absent), levels)
+        if study.nested:
+            return Variable(along(full, "profile", "period"), levels)
+        return Variable(along(full[:, study.period_of], "profile", "time"), levels)
+
+
+class DesignData:
+    """Tables of covariates, joined on the design variables (and columns of X) that they hold."""
+
+    def __init__(self, tables: list[pd.DataFrame], key_names: Iterable[str]) -> None:
+        key_names = set(key_names)
+        self._tables: dict[str, pd.DataFrame] = {}
+        self.keys: dict[str, list[str]] = {}
+        for table in tables:
+            if key_names & set(table.index.names):
+                table = table.reset_index()
+            keys = [column for column in table.columns if column in key_names]
+            if not keys:
+                raise ValueError(
+                    f"design_data has the columns {some(table.columns)}, but none to join on, such as 'time', "
+                    "'period', 'state' or 'to'."
+                )
+            if table.duplicated(keys).any():
+                repeated = table.loc[table.duplicated(keys), keys].iloc[0].to_dict()
+                raise ValueError(
+                    f"design_data has several rows for {repeated}. Add the variable that tells them apart."
+                )
+            for name in table.columns.drop(keys):
+                if name in self.keys:
+                    raise ValueError(f"The covariate {name!r} is in two design_data tables.")
+                self._tables[name], self.keys[name] = table, keys
+
+    def levels(self, name: str) -> tuple | None:
+        return levels_of(self._tables[name][name])
+
+    def variable(self, name: str, variables: Mapping[str, Variable]) -> Variable:
+        """The covariate on the grid, missing where its table has no row."""
+        table, keys = self._tables[name], [variables[key] for key in self.keys[name]]
+        own = np.column_stack(
+            [key.encode(table[column]) for column, key in zip(self.keys[name], keys, strict=True)]
+        )
+        index = pd.MultiIndex.from_arrays(own.astype(float).T)
+        known = ~index.duplicated()  # rows for states or occasions outside the study all look alike
+        cells = np.ones(grid_shape(*(key.values for key in keys)), bool)
+        row = index[known].get_indexer(
+            pd.MultiIndex.from_arrays([key.at(cells).astype(float) for key in keys])
+        )
+        variable = Variable(cells, self.levels(name))
+        values = np.append(variable.encode(table[name])[known], np.nan if variable.levels is None else -1)
+        return variable._replace(values=values[row].reshape(cells.shape))

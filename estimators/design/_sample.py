@@ -1,0 +1,141 @@
+"""A data set as the likelihood sees it: distinct histories, within profiles of animals that are alike."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tfpcr.data._encoding import Encoded
+
+from ._covariates import AnimalCovariates
+from ._grid import Variable, along, compact, some
+from ._settings import CJS
+from ._study import Study
+
+NOT_LOOKED_FOR = -1
+
+
+@dataclass(frozen=True)
+class Sample:
+    """R distinct rows, sorted by profile and history so that the order of X's rows does not matter."""
+
+    codes: np.ndarray  # [R, occasions]; -1 where this animal alone was not looked for, as after removal
+    removed: np.ndarray  # [R]
+    freq: np.ndarray  # [R] float
+    profile: np.ndarray  # [R]
+    row_of: np.ndarray  # [n]: where each row of the data went
+    example: np.ndarray  # [P]: a row of the data with each profile
+    variables: dict[str, Variable]  # covariates by profile
+    sampled: np.ndarray  # [P, occasions] bool: whether the profile's animals were looked for
+    group: np.ndarray  # [P]: which N a profile counts towards
+    known_level: np.ndarray | None  # on the grid: the levels that a summed-out covariate may have
+
+    @property
+    def profiles(self) -> int:
+        return len(self.example)
+
+    def sampled_on_grid(self, study: Study) -> np.ndarray:
+        sampled = self.sampled[:1] if (self.sampled == self.sampled[0]).all() else self.sampled
+        return compact(study.by_occasion(sampled, "profile", fill=True))
+
+
+def distinct_rows(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the distinct rows of integer ``columns [n] or [n, c]`` in order; give also the first of each."""
+    # Big-endian bytes of non-negative numbers sort as the numbers do.
+    parts = [
+        (part - part.min(initial=0)).astype(
+            np.min_scalar_type(int(part.max(initial=0)) + 1).newbyteorder(">")
+        )
+        for part in (column.reshape(len(column), -1) + np.int16(0) for column in columns)
+    ]
+    rows = np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in parts])
+    _, first, number = np.unique(
+        rows.view(f"V{rows.shape[1]}").ravel(), return_index=True, return_inverse=True
+    )
+    return number, first
+
+
+def ranks(values: np.ndarray) -> np.ndarray:
+    return np.unique(values, return_inverse=True)[1].reshape(values.shape)
+
+
+def read_sample(study: Study, animals: AnimalCovariates, data: Encoded, also: Sequence[str] = ()) -> Sample:
+    """Reduce encoded data; ``also`` names columns that split profiles although no formula uses them."""
+    settings, frame = study.settings, data.covariates
+    codes = study.recode(data)
+    seen, time = codes > 0, np.arange(study.occasions)
+    first, last = seen.argmax(axis=1), study.occasions - 1 - seen[:, ::-1].argmax(axis=1)
+    gone = data.removed[:, None] & (time > last[:, None])
+    # What a row says before marking (in CJS) or after removal is no information.
+    idle = gone | (time <= first[:, None]) if settings.kind == CJS else gone
+    values = {name: _complete(study, animals, name, frame, first, gone) for name in animals.columns}
+    nothing = np.zeros(len(codes), int)
+    group, _ = distinct_rows(nothing, *(ranks(values[name]) for name in settings.group_columns))
+
+    dots = codes == NOT_LOOKED_FOR
+    unsampled = np.zeros((1, study.occasions), bool)
+    if settings.kind != CJS and not settings.estimates_unseen:
+        unsampled = dots  # each animal's own effort enters its chance of being seen
+    elif dots.any():
+        tried = pd.DataFrame(seen | ~(dots | idle)).groupby(group).any().to_numpy()
+        unsampled = (pd.DataFrame(dots).groupby(group).any().to_numpy() & ~tried)[group]
+    unsampled = np.broadcast_to(unsampled, codes.shape)
+    codes[unsampled | (idle & ~seen)] = 0
+    codes[gone] = NOT_LOOKED_FOR
+
+    keys = [group, *map(ranks, values.values())]
+    keys += [pd.factorize(frame[name], sort=True)[0] for name in also]
+    profile, example = distinct_rows(*keys, np.packbits(unsampled, axis=1) if dots.any() else nothing)
+    row_of, rows = distinct_rows(profile, codes, data.removed)
+    variables = {name: animals.variable(name, values[name][example]) for name in values}
+    known_level = None
+    if settings.missing is not None:
+        given = variables[settings.missing]
+        level = along(np.arange(len(given.levels or ())), "level")
+        known_level = (given.values < 0) | (given.values == level)
+        variables[settings.missing] = Variable(level, given.levels)
+    return Sample(
+        codes=codes[rows],
+        removed=data.removed[rows],
+        freq=np.bincount(row_of, data.freq),
+        profile=profile[rows],
+        row_of=row_of,
+        example=example,
+        variables=variables,
+        sampled=~unsampled[example],
+        group=group[example],
+        known_level=known_level,
+    )
+
+
+def _complete(
+    study: Study,
+    animals: AnimalCovariates,
+    name: str,
+    frame: pd.DataFrame,
+    first: np.ndarray,
+    gone: np.ndarray,
+) -> np.ndarray:
+    """A covariate's raw values, refusing any that are missing where the likelihood needs them."""
+    settings = study.settings
+    values = animals.encode(name, frame)
+    if name == settings.missing:
+        return values
+    missing = Variable(values, animals.levels[name]).is_missing()
+    occasions = animals.occasions_of(name)
+    if settings.kind == CJS and occasions is not None and not missing.all():
+        unused = missing & (occasions < first[:, None])
+        if not animals.by_period(name):
+            unused |= missing & gone[:, occasions]
+        values[unused] = values[~missing].min()
+        missing &= ~unused
+    for column in np.flatnonzero(missing.any(axis=0))[:1]:
+        remedy = "Fill them in or drop those rows"
+        if settings.kind == CJS and animals.levels[name] is not None and occasions is None:
+            remedy += f", or sum the covariate out with missing={name!r}"
+        raise ValueError(
+            f"The column {animals.columns[name][column]!r} has missing values in rows "
+            f"{some(frame.index[missing[:, column]])}. {remedy}."
+        )
+    return values

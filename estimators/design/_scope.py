@@ -1,0 +1,144 @@
+"""Which names a parameter's formula may use, and where each one comes from."""
+
+import difflib
+import re
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ._covariates import AnimalCovariates, DesignData, varying_columns
+from ._formulas import condition_names, formula_names, is_function
+from ._grid import some
+from ._parameters import Parameter
+from ._settings import BETA_MODELS, is_number
+from ._study import Study
+
+
+class Scope:
+    """Resolves every name in the formulas and in ``fixed``, or says why it cannot be used."""
+
+    def __init__(self, study: Study, parameters: Mapping[str, Parameter], frame: pd.DataFrame) -> None:
+        settings = study.settings
+        self._study, self._frame = study, frame
+        self.design_data = DesignData(settings.design_tables, [*study.variables, *frame.columns])
+        self.fixed = _fixed_values(settings.fixed or {}, parameters)
+        for column in (*settings.group_columns, *([settings.missing] if settings.missing else [])):
+            if column not in frame:
+                raise ValueError(
+                    f"X has no column {column!r}. Its covariates are {some(frame.columns, 20) or 'none'}."
+                )
+            if column in study.variables:
+                raise ValueError(f"The column {column!r} is named like a design variable. Rename it.")
+        self._from_animals = dict.fromkeys([*settings.group_columns, *filter(None, [settings.missing])])
+        if settings.heterogeneity not in (None, "beta") and not any(
+            "mixture" in formula_names(p.formula) for p in parameters.values() if p.name != "mixture"
+        ):
+            parameters["capture"].formula += " + mixture"
+        self.in_formula = {name: self._resolve(p, formula_names(p.formula)) for name, p in parameters.items()}
+        self.in_condition = {
+            (name, condition): self._resolve(parameters[name], condition_names(condition))
+            for name, values in self.fixed.items()
+            for condition in values
+        }
+        self.animals = AnimalCovariates(study, frame, list(self._from_animals))
+        for name, parameter in parameters.items():
+            for variable in self.named(name):
+                if variable in self.animals.columns and not self.animals.axes(variable) <= set(
+                    parameter.axes
+                ):
+                    raise ValueError(
+                        f"{variable!r} varies by occasion, but {name} does not, so cannot depend on it."
+                    )
+        if {"recapture", "previous"} <= set(self.named("capture")):
+            raise ValueError(
+                "capture may use `recapture` (a lasting response) or `previous` (a short one), not both."
+            )
+
+    def named(self, parameter: str) -> list[str]:
+        """The variables in a parameter's formula and conditions."""
+        conditions = (names for (name, _), names in self.in_condition.items() if name == parameter)
+        return list(dict.fromkeys([*self.in_formula[parameter], *(n for names in conditions for n in names)]))
+
+    def design_variables(self, parameter: Parameter) -> list[str]:
+        names = parameter.variables.split()
+        if self._study.sizes["class"] > 1:
+            names.append("mixture")
+        return [form for name in names for form in (name, name.capitalize()) if form in self._study.variables]
+
+    def _resolve(self, parameter: Parameter, names: tuple[str, ...]) -> tuple[str, ...]:
+        allowed, kept = self.design_variables(parameter), []
+        for name in names:
+            if name in self._frame and name in allowed:
+                if parameter.name != "mixture":
+                    raise ValueError(
+                        f"{parameter.name} uses {name!r}, which is both a design variable and a column of X. "
+                        f"Rename the column, as in X.rename(columns={{{name!r}: {name + '_at_marking'!r}}})."
+                    )
+            elif name in self.design_data.keys:
+                for key in self.design_data.keys[name]:
+                    if key in self._study.variables and key not in allowed:
+                        raise ValueError(
+                            f"In design_data, {name!r} is given by {key!r}, on which {parameter.name} cannot depend. "
+                            "Put it in a table of its own: design_data may be a list."
+                        )
+                    if key not in allowed:
+                        self._use_column(parameter, key)
+            elif name in self._study.variables and name not in allowed:
+                raise self._unknown(parameter, name)
+            elif name in self._frame or (name not in allowed and varying_columns(self._frame, name)):
+                self._use_column(parameter, name)
+            elif is_function(name):
+                continue
+            elif name not in allowed:
+                raise self._unknown(parameter, name)
+            kept.append(name)
+        return tuple(kept)
+
+    def _use_column(self, parameter: Parameter, name: str) -> None:
+        settings = self._study.settings
+        if settings.estimates_unseen and name not in settings.group_columns:
+            raise ValueError(
+                f"{parameter.name} uses the covariate {name!r}, which is unknown for the animals never seen. "
+                f"Give each of its levels its own N with groups={[*settings.group_columns, name]}, or use "
+                "likelihood='conditional'."
+            )
+        self._from_animals[name] = None
+
+    def _unknown(self, parameter: Parameter, name: str) -> ValueError:
+        columns = [str(c) for c in self._frame.columns if c not in self._study.variables]
+        stems = dict.fromkeys(re.sub(r"[_.]?\d+$", "", column) or column for column in columns)
+        options = [*self.design_variables(parameter), *self.design_data.keys, *stems]
+        close = difflib.get_close_matches(name, options, n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        heterogeneity = self._study.settings.heterogeneity
+        if name == "mixture":
+            hint = " For hidden classes, set heterogeneity='mixture' or 'logit-normal'."
+        elif name in self._frame:
+            hint = f" X has a column {name!r}, but that is a design variable's name: rename the column."
+        elif heterogeneity in BETA_MODELS and name in self._study.variables:
+            hint = (
+                f" Under heterogeneity={heterogeneity!r} an animal has one capture probability for all occasions; "
+                "'mixture' and 'logit-normal' combine with time, behaviour and state."
+            )
+        listed = ", ".join(options) or "no variables"
+        return ValueError(f"{parameter.name} cannot use {name!r}. It may use: {listed}.{hint}")
+
+
+def _fixed_values(fixed: Mapping, parameters: Mapping[str, Parameter]) -> dict[str, dict[str, float]]:
+    """``fixed`` as values by condition, where the condition "True" is everywhere."""
+    result = {}
+    for name, given in fixed.items():
+        if name not in parameters:
+            raise ValueError(f"fixed names {name!r}, but this model's parameters are {some(parameters, 20)}.")
+        result[name] = dict(given) if isinstance(given, Mapping) else {"True": given}
+        positive = parameters[name].link == "log"
+        for condition, value in result[name].items():
+            if not (
+                isinstance(condition, str) and is_number(value) and 0 <= value <= (1e300 if positive else 1)
+            ):
+                wanted = "a positive number" if positive else "a probability"
+                raise ValueError(
+                    f"fixed[{name!r}] must be {wanted}, or a dict of them by condition such as {{'Time > 1': 0}}, "
+                    f"not {given!r}."
+                )
+    return result

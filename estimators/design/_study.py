@@ -1,0 +1,197 @@
+"""The shape of a study (periods, occasions and states) and the design variables that follow from it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tfpcr.data._encoding import Encoded
+
+from ._grid import Variable, along, label_of, some
+from ._settings import BETA_MODELS, CJS, STOPOVER, Settings
+
+RECRUIT = "recruit"
+_NORMAL_RANGE = 8.0
+
+
+class Study:
+    """Everything about the design that is fixed at ``fit``.
+
+    The stopover model puts periods on an axis of their own. The other models keep all occasions on the
+    time axis, and the period is only a variable on it.
+    """
+
+    def __init__(self, settings: Settings, data: Encoded, nodes: int) -> None:
+        self.settings = settings
+        self.occasions = data.codes.shape[1]
+        self.lengths = _period_lengths(settings.occasions, self.occasions)
+        self.intervals = _intervals(settings.intervals, self.occasions)
+        self.period_of = np.repeat(np.arange(len(self.lengths)), self.lengths)
+        self.time_of = np.concatenate([np.arange(length) for length in self.lengths])
+        self.unknown = None if settings.unknown_state is None else label_of(settings.unknown_state)
+        self.states, self.available = _states(settings, data.labels, self.unknown, len(self.lengths))
+        self.codes = (*self.states, *([self.unknown] if self.unknown else []))
+        self.nested = settings.kind == STOPOVER and len(self.lengths) > 1
+        self.scores = np.linspace(-_NORMAL_RANGE, _NORMAL_RANGE, nodes)
+        classes = {"mixture": settings.n_classes, "logit-normal": nodes, "binomial-beta": 2}
+        self.sizes = {
+            "class": classes.get(str(settings.heterogeneity), 1),
+            "period": len(self.lengths) if self.nested else 1,
+            "time": int(self.lengths.max()) if self.nested else self.occasions,
+            "state": len(self.states),
+            "to": len(self.states),
+        }
+        self.exists = self.by_occasion(np.ones(self.occasions, bool))
+        self.variables = self._variables()
+        several = settings.uncertain_states or settings.dwell
+        if several and len(self.states) < 2:
+            raise ValueError(
+                f"unknown_state, misclassification and dwell need two states or more, but there is only "
+                f"{self.states[0]!r}."
+            )
+        if settings.heterogeneity in BETA_MODELS and len(self.states) > 1:
+            raise ValueError(
+                f"heterogeneity={settings.heterogeneity!r} has no states, but the data have "
+                f"{some(self.states)}. Set ignore_states=True, or use 'mixture' or 'logit-normal'."
+            )
+
+    def nest(self, values: np.ndarray, fill: Any = 0) -> np.ndarray:
+        """Turn ``[..., occasions]`` into ``[..., T, max K]`` if the model has two layers."""
+        if not self.nested:
+            return values
+        nested = np.full((*values.shape[:-1], self.sizes["period"], self.sizes["time"]), fill, values.dtype)
+        nested[..., self.period_of, self.time_of] = values
+        return nested
+
+    def unnest(self, values: np.ndarray) -> np.ndarray:
+        return values[..., self.period_of, self.time_of] if self.nested else values
+
+    def by_occasion(self, values: np.ndarray, *before: str, fill: Any = 0) -> np.ndarray:
+        """Place ``[*before, occasions]`` on the grid."""
+        return along(self.nest(values, fill), *before, *(["period"] if self.nested else []), "time")
+
+    def by_period(self, values: np.ndarray, *after: str, ahead: int = 0) -> np.ndarray:
+        """Place ``[T, *after]`` on the grid; ``ahead=1`` takes the period in which an interval ends."""
+        if self.nested:
+            return along(values, "period", *after)
+        period = self.period_of[np.minimum(np.arange(self.occasions) + ahead, self.occasions - 1)]
+        return along(values[period], "time", *after)
+
+    def index(self, axis: str) -> np.ndarray:
+        """Positions along an axis, on the grid."""
+        like = {"age": "time", "dwell": "time", "tenure": "period"}
+        return along(np.arange(self.sizes[like.get(axis, axis)]), axis)
+
+    def _variables(self) -> dict[str, Variable]:
+        time = self.index("time")
+        counters = {
+            "period": (self.by_period(np.arange(len(self.lengths))), 1),
+            "time": (time if self.nested else along(self.time_of, "time"), 1),
+            "occasion": (self.by_occasion(np.arange(self.occasions)), 1),
+            "age": (self.index("age"), 0),
+            "dwell": (self.index("dwell"), 0),
+            "tenure": (self.index("tenure"), 0),
+        }
+        if self.settings.kind == CJS and len(self.lengths) > 1:
+            marked = np.maximum(time - self.index("age"), 0)
+            counters["tenure"] = (self.period_of[time] - self.period_of[marked], 0)
+        variables = {}
+        for name, (values, first) in counters.items():
+            variables[name] = Variable(values, tuple(range(first, first + int(values.max()) + 1)))
+            variables[name.capitalize()] = Variable(values + first)
+        response = Variable(along([0, 1], "response"))
+        variables |= {
+            "state": Variable(self.index("state"), self.states),
+            "to": Variable(self.index("to"), self.states),
+            "last_state": Variable(along(np.arange(len(self.states) + 1), "last"), (RECRUIT, *self.states)),
+            "recapture": response,
+            "previous": response,
+            "between": Variable(self.by_occasion(np.diff(self.period_of, append=self.period_of[-1]))),
+            "mixture": Variable(self.index("class"), tuple(range(1, self.sizes["class"] + 1))),
+        }
+        if self.settings.heterogeneity == "logit-normal":
+            variables["mixture"] = Variable(along(self.scores, "class"))
+        return variables
+
+    def recode(self, data: Encoded) -> np.ndarray:
+        """The histories ``[n, occasions]`` in this study's state codes."""
+        if data.codes.shape[1] != self.occasions:
+            raise ValueError(
+                f"X has {data.codes.shape[1]} occasions, but the model was fitted to {self.occasions}."
+            )
+        strangers = [label for label in data.labels if label not in self.codes]
+        if strangers:
+            raise ValueError(
+                f"X has captures in the state {some(strangers)}, but the model knows only {some(self.codes, 20)}. "
+                "Fit it with every state listed in `states`, or name a code for an unrecorded state in "
+                "`unknown_state`."
+            )
+        lookup = np.array([0, *(self.codes.index(label) + 1 for label in data.labels), -1], np.int16)
+        codes = lookup[data.codes]
+        if not self.available.all():
+            allowed = np.pad(self.available, [(0, 0), (1, 2)], constant_values=True)
+            for row, occasion in np.argwhere(~allowed[self.period_of, codes])[:1]:
+                raise ValueError(
+                    f"Row {some(data.covariates.index[[row]])} has the state {self.codes[codes[row, occasion] - 1]!r} "
+                    f"in period {self.period_of[occasion] + 1}, where `states` does not list it."
+                )
+        return codes
+
+
+def _period_lengths(occasions: Any, total: int) -> np.ndarray:
+    if occasions is None:
+        return np.array([total])
+    lengths = np.atleast_1d(occasions)
+    if (
+        lengths.ndim != 1
+        or lengths.dtype.kind not in "iuf"
+        or (lengths < 1).any()
+        or (lengths % 1 != 0).any()
+    ):
+        raise ValueError(
+            f"occasions must list each period's number of occasions, such as [5, 5, 4], not {occasions!r}."
+        )
+    if lengths.sum() != total:
+        raise ValueError(
+            f"occasions adds up to {int(lengths.sum())}, but the histories have {total} occasions."
+        )
+    return lengths.astype(int)
+
+
+def _intervals(intervals: Any, occasions: int) -> np.ndarray:
+    if intervals is None:
+        return np.ones(occasions - 1)
+    lengths = np.atleast_1d(intervals)
+    if lengths.shape != (occasions - 1,):
+        raise ValueError(
+            f"intervals has {lengths.size} values, but {occasions} occasions have {occasions - 1} intervals "
+            "between them."
+        )
+    if lengths.dtype.kind not in "iuf" or not (np.isfinite(lengths) & (lengths >= 0)).all():
+        raise ValueError(f"intervals must be finite numbers and not negative, not {intervals!r}.")
+    return lengths.astype(float)
+
+
+def _states(
+    settings: Settings, found: Sequence[str], unknown: str | None, periods: int
+) -> tuple[tuple[str, ...], np.ndarray]:
+    """The state labels, and which of them ``[T, G]`` exist in each period."""
+    given = settings.states
+    if given is None or settings.ignore_states:
+        given = [label for label in found if label != unknown]
+    given = list(given)
+    per_period = bool(given) and all(np.ndim(item) == 1 or isinstance(item, set) for item in given)
+    if per_period and len(given) != periods:
+        raise ValueError(f"states lists {len(given)} periods, but there are {periods}.")
+    listed = [[label_of(label) for label in item] for item in (given if per_period else [given] * periods)]
+    for labels in listed:
+        if not labels or len(set(labels)) < len(labels) or {"0", ".", unknown} & set(labels):
+            raise ValueError(
+                f"states must be one or more distinct labels other than '0', '.' and unknown_state, not {labels}."
+            )
+    states = listed[0]
+    if per_period:
+        union = {label for labels in listed for label in labels}
+        complete = [labels for labels in listed if len(labels) == len(union)]
+        states = complete[0] if complete else sorted(union, key=lambda label: (len(label), label))
+    return tuple(states), np.array([[state in labels for state in states] for labels in listed])

@@ -1,0 +1,185 @@
+"""A parameter's cells on a data set, and the coefficients that those cells can tell apart."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from ._formulas import Columns, holds, learn_columns
+from ._grid import AXIS, Variable, any_onto, cell_frame, check_memory, compact, grid_shape
+from ._parameters import Parameter
+from ._predictor import Predictor
+
+_ALIASED = 1e-11  # a column with less than this of its length left is a mix of earlier ones
+
+
+class Cells(NamedTuple):
+    """Where a parameter's formula applies."""
+
+    variables: dict[str, Variable]  # those in the formula
+    exists: np.ndarray  # on the grid of the formula and of `forced`
+    forced: np.ndarray
+    active: np.ndarray  # on the formula's grid: cells that need a row of the design matrix
+
+
+def find_cells(
+    parameter: Parameter,
+    variables: dict[str, Variable],
+    conditions: list[tuple[str, dict[str, Variable], float]],
+    sampled: np.ndarray,
+    simplex_size: int,
+) -> Cells:
+    """Combine the formula's ``variables``, the ``conditions`` of `fixed` and the occasions ``sampled``."""
+    structural = np.where(sampled, parameter.forced, 0.0)
+    forced = structural
+    for condition, named, value in conditions:
+        forced = np.where(holds(condition, named) & np.isnan(structural), value, forced)
+    shape = grid_shape(*(variable.values for variable in variables.values()))
+    if parameter.simplex is not None and parameter.reference is not None:
+        forced = _complete_simplex(parameter, forced, structural, simplex_size)
+        shape = np.broadcast_shapes(shape, forced.shape, parameter.reference.shape)
+    full = np.broadcast_shapes(shape, forced.shape)
+    check_memory(4.0 * np.prod(full, dtype=float), f"The values of {parameter.name}", "Simplify its formula.")
+    exists = np.broadcast_to(any_onto(parameter.exists, full) & sampled, full)
+    active = exists & np.isnan(forced)
+    if parameter.simplex is not None and parameter.reference is not None:
+        has_choice = np.isnan(forced).sum(AXIS[parameter.simplex], keepdims=True) > 1
+        active = has_choice & (exists if parameter.link == "cumulative" else active & ~parameter.reference)
+    return Cells(variables, exists, forced, any_onto(active, shape))
+
+
+def _complete_simplex(
+    parameter: Parameter, forced: np.ndarray, structural: np.ndarray, size: int
+) -> np.ndarray:
+    """Check given shares. Where all are given and miss one, the reference cell takes what is left."""
+    assert parameter.simplex is not None and parameter.reference is not None
+    axis = AXIS[parameter.simplex]
+    forced = forced + np.zeros([size if position == axis else 1 for position in range(forced.ndim)])
+
+    def is_broken(values: np.ndarray) -> np.ndarray:
+        total = np.nansum(values, axis, keepdims=True)
+        return (total > 1 + 1e-9) | ((total < 1 - 1e-9) & ~np.isnan(values).any(axis, keepdims=True))
+
+    if is_broken(forced).any():
+        overdone = is_broken(forced) & ~np.isnan(forced).any(axis, keepdims=True)
+        possible = np.isnan(structural) + np.zeros_like(forced, bool)
+        first_possible = possible & (np.cumsum(possible, axis) == 1)
+        has_reference = (possible & parameter.reference).any(axis, keepdims=True)
+        forced = np.where(
+            overdone & np.where(has_reference, parameter.reference, first_possible), np.nan, forced
+        )
+        if is_broken(forced).any():
+            raise ValueError(
+                f"The values of {parameter.name} must add up to 1 over {parameter.simplex!r}, but those in `fixed` "
+                f"add up to {np.nansum(forced, axis).max():.6g}."
+            )
+    return forced
+
+
+class Basis(NamedTuple):
+    """The columns kept, and the map from working coefficients to theirs: ``beta = transform @ theta``."""
+
+    columns: list[str]
+    transform: np.ndarray
+
+
+class Terms:
+    """A parameter's formula as it was learnt at ``fit``."""
+
+    def __init__(self, parameter: Parameter, cells: Cells, basis: Basis | None = None) -> None:
+        self.parameter = parameter
+        self._training: Cells | None = cells
+        self._columns: Columns | None = None
+        if cells.active.any():
+            self._columns = learn_columns(parameter.formula, self._rows(cells), int(cells.active.sum()))
+        names = self._columns.names if self._columns else []
+        self._kept = [names.index(name) for name in basis.columns] if basis else list(range(len(names)))
+        if basis is None:
+            self._kept, transform = _independent_columns(self.contrasts(cells, self._raw(cells)))
+            basis = Basis([names[column] for column in self._kept], transform)
+        self.basis = basis
+
+    def _rows(self, cells: Cells) -> dict[str, Variable]:
+        for name, variable in cells.variables.items():
+            lacking = cells.active & variable.is_missing()
+            if lacking.any():
+                where = cell_frame({n: v for n, v in cells.variables.items() if n != name}, lacking)[:1]
+                first = dict(zip(AXIS, np.argwhere(lacking)[0] + 1, strict=True))
+                places = [
+                    f"{a} {first[a]}"
+                    for a in ("period", "time", "state", "to")
+                    if variable.values.shape[AXIS[a]] > 1
+                ]
+                raise ValueError(
+                    f"{self.parameter.name} needs {name!r} where it has no value, first at {', '.join(places)} "
+                    f"(counting from 1){'' if where.empty else f' with {where.iloc[0].to_dict()}'}. Add that row to "
+                    "design_data, or that column to X."
+                )
+        return {
+            name: variable._replace(values=variable.at(cells.active))
+            for name, variable in cells.variables.items()
+        }
+
+    def _raw(self, cells: Cells) -> np.ndarray:
+        """The kept columns on the grid, zero outside the active cells."""
+        matrix = np.zeros((*cells.active.shape, len(self._kept)))
+        if self._columns and self._kept and cells.active.any():
+            if cells is self._training:
+                rows = self._columns.training_matrix
+            else:
+                rows = self._columns.matrix(self._rows(cells), int(cells.active.sum()))
+            matrix[cells.active] = rows[:, self._kept]
+        return matrix
+
+    def contrasts(self, cells: Cells, matrix: np.ndarray) -> np.ndarray:
+        """The rows of ``matrix [*grid, columns]`` that matter. In a softmax only differences do."""
+        if self.parameter.link != "multinomial" or self.parameter.simplex is None:
+            return matrix[cells.active]
+        axis, free = AXIS[self.parameter.simplex], cells.exists & np.isnan(cells.forced)
+        count = np.maximum(free.sum(axis, keepdims=True), 1)[..., None]
+        centred = (matrix - (matrix * free[..., None]).sum(axis, keepdims=True) / count)[free]
+        # Rounding leaves dust in a column that is constant within each simplex.
+        size = np.abs(matrix).max(axis=tuple(range(len(AXIS))), initial=0.0)
+        return centred * (np.abs(centred).max(axis=0, initial=0.0) > _ALIASED * size)
+
+    def predictor(self, cells: Cells) -> tuple[Predictor, dict[str, int]]:
+        """The predictor on these cells, and how many ages, tenures and dwell times it tells apart."""
+        raw, parameter = self._raw(cells), self.parameter
+        forced = cells.forced if parameter.simplex else compact(cells.forced)
+        needed = {axis: _told_apart(raw, forced, cells, AXIS[axis]) for axis in ("tenure", "age", "dwell")}
+        matrix = (raw.reshape(cells.active.size, -1) @ self.basis.transform).reshape(raw.shape)
+        return Predictor(matrix, forced, parameter.link, parameter.simplex, parameter.exponent), needed
+
+
+def _told_apart(matrix: np.ndarray, forced: np.ndarray, cells: Cells, axis: int) -> int:
+    """The size from which on an axis repeats itself wherever it exists."""
+    if cells.exists.shape[axis] == 1:
+        return 1
+    changes = np.zeros((), bool)
+    for values in (matrix, np.nan_to_num(forced, nan=-1.0)[..., None]):
+        if values.shape[axis] > 1:
+            changes = changes | np.diff(values, axis=axis).any(axis=-1)
+    changes = changes & np.delete(cells.exists, 0, axis)
+    return int(np.nonzero(changes)[axis].max(initial=-1)) + 2
+
+
+def _independent_columns(matrix: np.ndarray) -> tuple[list[int], np.ndarray]:
+    """Drop empty and aliased columns, and make the rest orthogonal with a largest entry of 1.
+
+    The optimiser then sees the same problem whatever the units and origin of a covariate.
+    """
+    if not matrix.size:
+        return [], np.zeros((0, 0))
+    triangle = np.linalg.qr(matrix, mode="r")
+    kept: list[int] = []
+    spanned = np.zeros((len(triangle), 0))
+    for position, column in enumerate(triangle.T):
+        residual = column - spanned @ (spanned.T @ column)
+        residual -= spanned @ (spanned.T @ residual)
+        if np.linalg.norm(residual) > _ALIASED * np.linalg.norm(column):
+            kept.append(position)
+            spanned = np.column_stack([spanned, residual / np.linalg.norm(residual)])
+    if not kept:
+        return [], np.zeros((0, 0))
+    transform = scipy.linalg.solve_triangular(spanned.T @ triangle[:, kept], np.eye(len(kept)))
+    return kept, transform / np.abs(matrix[:, kept] @ transform).max(axis=0)

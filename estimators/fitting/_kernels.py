@@ -1,0 +1,129 @@
+"""The TensorFlow graphs. Parameters and data are arguments, so one trace serves many fits."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tfpcr.distributions import MixedHistory, MultiPeriodHistory
+from tfpcr.distributions._arrays import weighted
+from tfpcr.distributions._backend import tf
+from tfpcr.distributions.counts import HistoryCounts
+from tfpcr.distributions.observed import log_prob_seen
+
+from ..design._assembly import Structure, build_history
+
+Kernel = Callable[..., Any]
+
+
+def run(kernel: Kernel, structure: Structure, arrays: dict, data: Any = (), *options: Any) -> Any:
+    """Call ``kernel(history, arrays, data, *options)`` as a graph, and return its results in NumPy.
+
+    ``arrays`` have the leading axes [B, slots], which are left open in the trace.
+    """
+    shapes = tuple((name, array.shape[2:]) for name, array in arrays.items())
+    flat = tf.nest.flatten(data)
+    given = [item for item in flat if item is not None]
+    layout = _Layout(
+        data, tuple(item if item is None else (_open_shape(item), item.dtype.name) for item in flat)
+    )
+    with _executor():
+        function = _traced(kernel, structure, shapes, layout, options)
+        results = function(*map(tf.constant, arrays.values()), *map(tf.convert_to_tensor, given))
+    return tf.nest.map_structure(lambda tensor: tensor.numpy(), results)
+
+
+def _executor() -> Any:
+    # Scheduling these small operations on a thread pool costs more than running them.
+    return tf.experimental.function_executor_type("SINGLE_THREADED_EXECUTOR")
+
+
+def _open_shape(item: Any) -> tuple[int | None, ...]:
+    """Data have up to three leading axes that vary between calls; tables (floats) have two."""
+    varying = 2 if item.dtype.name == "float64" and len(item.shape) > 3 else 3
+    return tuple(None if axis < varying else size for axis, size in enumerate(item.shape))
+
+
+class _Layout:
+    """The nesting of a kernel's data, hashed by the shapes and types in it."""
+
+    def __init__(self, data: Any, leaves: tuple) -> None:
+        self.data, self.leaves = data, leaves
+
+    def __hash__(self) -> int:
+        return hash(self.leaves)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Layout) and self.leaves == other.leaves
+
+
+@functools.lru_cache(maxsize=128)
+def _traced(kernel: Kernel, structure: Structure, shapes: tuple, layout: _Layout, options: tuple) -> Any:
+    nesting = layout.data = tf.nest.map_structure(lambda _: None, layout.data)  # the cache keeps no data
+
+    def graph(*tensors: tf.Tensor) -> Any:
+        arrays = {name: tensor for (name, _), tensor in zip(shapes, tensors, strict=False)}
+        rest = iter(tensors[len(shapes) :])
+        data = tf.nest.pack_sequence_as(nesting, [leaf and next(rest) for leaf in layout.leaves])
+        return kernel(functools.partial(build_history, structure), arrays, data, *options)
+
+    specs = [tf.TensorSpec([None, None, *shape], tf.float64) for _, shape in shapes]
+    specs += [tf.TensorSpec(*leaf) for leaf in layout.leaves if leaf]
+    return tf.function(graph, autograph=False).get_concrete_function(*specs)
+
+
+def value_and_gradient(build: Callable, arrays: dict, data: tuple, unseen_term: str | None) -> tuple:
+    """Log-likelihood ``[B]``, log L0 ``[B, slots]`` and the gradient for each array.
+
+    ``data`` is (table, freq, weight). With ``unseen_term`` "full", ``weight [B, slots]`` animals went
+    unseen; with "conditional", that many are conditioned on having been seen.
+    """
+    table, freq, weight = data
+    with tf.GradientTape(watch_accessed_variables=False) as tape:
+        tape.watch(arrays)
+        history = build(arrays)
+        if isinstance(table, HistoryCounts):
+            total, log_unseen = history._counts_log_prob(table)
+        else:
+            log_probs = history._history_log_prob(table)
+            total, log_unseen = tf.reduce_sum(weighted(freq, log_probs), axis=0), log_probs[0]
+        if unseen_term is not None:
+            total += weighted(weight, log_unseen if unseen_term == "full" else -log_prob_seen(log_unseen))
+        value = tf.reduce_sum(total, axis=1)
+    gradients = tape.gradient(value, arrays, unconnected_gradients=tf.UnconnectedGradients.ZERO)
+    return value, log_unseen, {name: tf.convert_to_tensor(gradient) for name, gradient in gradients.items()}
+
+
+def log_probs(build: Callable, arrays: dict, table: Any) -> tf.Tensor:
+    """Log-probability ``[H, B, slots]`` of each history."""
+    return build(arrays)._history_log_prob(table)
+
+
+def occupancy(
+    build: Callable,
+    arrays: dict,
+    codes: tf.Tensor,
+    by_age: bool,
+    by_tenure: bool,
+    within: bool,
+    by_class: bool,
+) -> tf.Tensor:
+    """Chance of presence given each history: ``[H, B, slots, (class), ...]`` and the distribution's axes."""
+    history = mixture = build(arrays)
+    if isinstance(mixture, MixedHistory):
+        history, posterior = mixture.components, mixture._class_posterior(codes)
+        codes = mixture._for_each_class(codes)
+    if isinstance(history, MultiPeriodHistory):
+        chance = history._occupancy(codes, by_age, by_tenure, within)
+    else:
+        chance = history._occupancy(codes, by_age)
+    if history is mixture:
+        return chance
+    chance *= posterior[(..., *[None] * (len(chance.shape) - 4))]
+    return chance if by_class else tf.reduce_sum(chance, axis=3)
+
+
+def sample(build: Callable, arrays: dict, data: tuple[np.ndarray, np.ndarray]) -> tf.Tensor:
+    """Draw ``[n, B, slots, *event]`` histories for ``data`` = (n, seed)."""
+    return build(arrays)._sample_n(data[0], tf.ensure_shape(data[1], [2]))

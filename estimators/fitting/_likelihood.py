@@ -1,0 +1,188 @@
+"""The log-likelihood of a design and its gradient, for a batch of coefficient vectors."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import betaln, digamma, gammaln
+
+from tfpcr.distributions._backend import tf
+from tfpcr.distributions._counts import is_countable
+from tfpcr.distributions.counts import Tabulator
+
+from ..design._assembly import Assembly
+from ..design._model import UNSEEN, Design
+from ..design._sample import NOT_LOOKED_FOR
+from ..design._settings import CJS
+from . import _kernels
+from ._packing import batches, numbers_per_row, pack_histories
+
+COUNTS, GENERAL = "counts", "general"
+_LARGEST_TABLES = 4_000_000
+
+
+class _Part(NamedTuple):
+    """One call's worth of data."""
+
+    owner: np.ndarray  # [slots]
+    evaluate: Callable  # from coefficients to arrays
+    data: Callable[[np.ndarray], tuple[Any, Any]]  # from weights [B, R + 1] to (table, freq)
+    seen: Callable[[np.ndarray], np.ndarray]  # from those weights to animals [B, slots]
+    hosts: np.ndarray  # [slots, groups]: 1 for the slot that stands for a group's unseen animals
+    numbers: int
+
+
+class Likelihood:
+    """Calls the distributions by the cheaper of the two routes.
+
+    ``freq [replicates, R]`` puts other weights on the sample's rows, as a bootstrap does.
+    """
+
+    def __init__(self, design: Design, freq: np.ndarray | None = None, route: str | None = None) -> None:
+        self.design, self.model = design, design.model
+        sample, settings = design.sample, design.model.settings
+        self._assembly = Assembly(design)
+        self._unseen_term = None if settings.kind == CJS else settings.likelihood
+        self._freq = np.pad(sample.freq[None] if freq is None else freq, [(0, 0), (0, 1)])
+        groups = len(self.model.groups) if settings.estimates_unseen else 0
+        in_group = sample.group[sample.profile, None] == np.arange(groups)
+        self.seen_in_group = self._freq[:, :-1] @ in_group
+        self.animals = float(self._freq.sum(axis=1).mean())
+        self._row_numbers = numbers_per_row(self._assembly)
+        self.use_route(route or self._cheaper_route())
+
+    def use_route(self, route: str) -> None:
+        sample, groups = self.design.sample, self.seen_in_group.shape[1]
+        self.route = route
+        self._parts = [self._counts_part()] if self.route == COUNTS else self._general_parts()
+        waiting = np.ones(groups, bool)
+        for position, part in enumerate(self._parts):
+            member = (sample.group[part.owner, None] == np.arange(groups)) & waiting
+            waiting &= ~member.any(axis=0)
+            self._parts[position] = part._replace(
+                hosts=(member & (np.cumsum(member, axis=0) == 1)).astype(float)
+            )
+        self.numbers = sum(part.numbers for part in self._parts)
+        self._only_data = None
+        if len(self._freq) == 1:
+            self._only_data = [
+                tf.nest.map_structure(_as_tensor, part.data(self._freq)) for part in self._parts
+            ]
+
+    def __call__(
+        self, theta: np.ndarray, replicate: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Values ``[B]`` and gradients ``[B, size]``; row b of ``theta`` goes with ``freq[replicate[b]]``."""
+        value, gradient, _ = self.evaluate(theta, replicate)
+        return value, gradient
+
+    def evaluate(self, theta: np.ndarray, replicate: np.ndarray | None = None) -> tuple[np.ndarray, ...]:
+        """As a call, and also log L0 ``[B, groups]``."""
+        replicate = np.zeros(len(theta), int) if replicate is None or len(self._freq) == 1 else replicate
+        block = self.model.blocks.get(UNSEEN, slice(0))
+        value, gradient = np.zeros(len(theta)), np.zeros_like(theta)
+        with np.errstate(all="ignore"):  # a wild trial point may overflow; its value is then -inf
+            unseen = np.exp(theta[:, block])
+            log_unseen = np.zeros_like(unseen)
+            for position, part in enumerate(self._parts):
+                for rows in batches(len(theta), part.numbers):
+                    freq = self._freq if self._only_data else self._freq[replicate[rows]]
+                    table, weights = self._only_data[position] if self._only_data else part.data(freq)
+                    weight = (
+                        part.seen(freq) if self._unseen_term == "conditional" else unseen[rows] @ part.hosts.T
+                    )
+                    arrays, pull_back = part.evaluate(theta[rows])
+                    total, log_zero, gradients = _kernels.run(
+                        _kernels.value_and_gradient,
+                        self._assembly.structure,
+                        arrays,
+                        (table, weights, weight if self._unseen_term else None),
+                        self._unseen_term,
+                    )
+                    value[rows] += total
+                    gradient[rows] += pull_back(gradients)
+                    slot, group = np.nonzero(part.hosts)
+                    log_unseen[rows, group] = log_zero[:, slot]
+            seen = self.seen_in_group[replicate]
+            value += log_orderings(seen, unseen).sum(axis=1)
+            slope = digamma(seen + unseen + 1) - digamma(unseen + 1) + log_unseen
+            gradient[:, block] = np.where(unseen > 0, unseen * slope, 0.0)
+        usable = np.isfinite(value) & np.isfinite(gradient).all(axis=1)
+        return np.where(usable, value, -np.inf), np.where(usable[:, None], gradient, 0.0), log_unseen
+
+    def _table_numbers(self) -> int:
+        sizes = self.model.study.sizes
+        return self.design.sample.profiles * sizes["period"] * (sizes["time"] * sizes["state"]) ** 2
+
+    def _cheaper_route(self) -> str:
+        sample, study = self.design.sample, self.model.study
+        if not self._assembly.has_sufficient_counts() or self._table_numbers() > _LARGEST_TABLES:
+            return GENERAL
+        if (sample.codes == NOT_LOOKED_FOR).any() and not is_countable(sample.codes):
+            return GENERAL
+        # Rough costs in microseconds, from timing both routes over a range of sizes.
+        cells = study.sizes["time"] * study.sizes["state"]
+        counts = self._table_numbers() * (0.1 + cells / 2000)
+        general = 60 * (study.sizes["time"] + study.sizes["period"])
+        general += len(sample.codes) * self._row_numbers * (0.03 if study.nested else 0.08)
+        return COUNTS if counts < general else GENERAL
+
+    def _counts_part(self) -> _Part:
+        sample, study = self.design.sample, self.model.study
+        profiles = np.arange(sample.profiles)
+        codes = study.nest(sample.codes)
+        if study.nested:  # the tables find a removal by the last code
+            codes[:, -1, -1] = np.where(
+                sample.codes[:, -1] == NOT_LOOKED_FOR, NOT_LOOKED_FOR, codes[:, -1, -1]
+            )
+        tabulate = Tabulator(codes, study.sizes["state"], sample.profile, sample.profiles)
+        starts = np.searchsorted(sample.profile, profiles)
+        return _Part(
+            owner=profiles,
+            evaluate=self._assembly.for_profiles(profiles),
+            data=lambda freq: (tabulate(freq[:, :-1]), None),
+            seen=lambda freq: np.add.reduceat(freq, starts, axis=1),
+            hosts=np.empty(0),
+            numbers=self._table_numbers(),
+        )
+
+    def _general_parts(self) -> list[_Part]:
+        def part(owner: np.ndarray, rows: np.ndarray, table: Any) -> _Part:
+            table = tf.nest.map_structure(_as_tensor, table)
+            return _Part(
+                owner=owner,
+                evaluate=self._assembly.for_profiles(owner),
+                data=lambda freq: (table, freq[:, rows].swapaxes(0, 1)),
+                seen=lambda freq: freq[:, rows].sum(axis=1),
+                hosts=np.empty(0),
+                numbers=rows.size * self._row_numbers + len(owner) * self._assembly.numbers,
+            )
+
+        chunks = pack_histories(self._assembly, self._row_numbers)
+        return [part(chunk.owner, chunk.rows, chunk.table()) for chunk in chunks]
+
+
+def _as_tensor(array: Any) -> Any:
+    return None if array is None else tf.convert_to_tensor(array)
+
+
+def log_orderings(seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
+    """``log N! / (N - n)!``, through the beta function, which keeps its digits when N dwarfs n."""
+    some_seen = np.maximum(seen, 1e-300)
+    return np.where(seen > 0, gammaln(some_seen) - betaln(unseen + 1, some_seen), 0.0)
+
+
+def row_log_probs(design: Design, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Log-probabilities ``[B, R]`` of the sample's rows, and log L0 ``[B, profiles]`` (``-inf`` in CJS)."""
+    assembly, sample = Assembly(design), design.sample
+    row_numbers = numbers_per_row(assembly)
+    log_probs = np.empty((len(theta), len(sample.codes) + 1))
+    log_unseen = np.full((len(theta), sample.profiles), -np.inf)
+    for chunk in pack_histories(assembly, row_numbers):
+        evaluate, table = assembly.for_profiles(chunk.owner), chunk.table()
+        for rows in batches(len(theta), chunk.rows.size * row_numbers):
+            result = _kernels.run(_kernels.log_probs, assembly.structure, evaluate(theta[rows])[0], table)
+            log_probs[rows, chunk.rows] = result.swapaxes(0, 1)
+            if design.model.settings.kind != CJS:
+                log_unseen[rows, chunk.owner] = result[0]
+    return log_probs[:, :-1], log_unseen

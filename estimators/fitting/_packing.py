@@ -1,0 +1,94 @@
+"""Rows packed into rectangles of bounded size.
+
+A *slot* is one set of parameter values with room for H rows. A few large profiles give tall slots that share
+their parameters; a continuous covariate gives a slot for each animal.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tfpcr.distributions._primary import distinct_periods
+
+from ..design._assembly import Assembly
+from ..design._grid import check_memory
+from ..design._settings import CJS
+
+# Numbers in the largest array of one call: enough to hide the call's overhead, and bounded in memory.
+CHUNK_NUMBERS = 400_000
+EMPTY = -1
+
+
+class Chunk(NamedTuple):
+    owner: np.ndarray  # [slots]: the profile of each slot
+    rows: np.ndarray  # [H, slots], EMPTY where unused
+
+
+def pack(owner: np.ndarray, row_numbers: int, slot_numbers: int) -> Iterator[Chunk]:
+    """Pack rows with sorted ``owner [R]``, given the array sizes that a row and a slot each bring."""
+    counts = np.bincount(owner)
+    tallest = int(min(counts.max(), max(CHUNK_NUMBERS // row_numbers, 256)))
+    heights = {tallest, *(2**power for power in range(tallest.bit_length()))}
+    heights.add(math.ceil(counts.max() / math.ceil(counts.max() / tallest)))
+    height = min(heights, key=lambda h: np.ceil(counts / h).sum() * (h * row_numbers + slot_numbers))
+    slots = -(-counts // height)
+    place = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    rows = np.full((height, slots.sum()), EMPTY)
+    rows[place % height, (np.cumsum(slots) - slots)[owner] + place // height] = np.arange(len(owner))
+    owners = np.repeat(np.arange(len(counts)), slots)
+    width = max(CHUNK_NUMBERS // (height * row_numbers + slot_numbers), 1)
+    for start in range(0, len(owners), width):
+        yield Chunk(owners[start : start + width], rows[:, start : start + width])
+
+
+def batches(count: int, numbers: float) -> list[slice]:
+    """Split ``count`` parameter sets, each of which brings this many numbers."""
+    size = max(int(CHUNK_NUMBERS // numbers), 1)
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def numbers_per_row(assembly: Assembly) -> int:
+    """The size of one history's share of the general route's arrays."""
+    study = assembly.design.model.study
+    ages, dwells, tenures = (
+        max(assembly.size(name, axis) for name in names)
+        for axis, names in [
+            ("age", ("retention", "survival", "capture", "transition")),
+            ("dwell", ("transition",)),
+            ("tenure", ("arrival", "retention", "capture", "initial", "transition")),
+        ]
+    )
+    states = study.sizes["state"]
+    hidden = states * (study.sizes["time"] if study.settings.dwell else dwells)
+    variants = tenures * ((states + 1) * states if assembly.structure.by_last_state else 1)
+    numbers = assembly.classes * study.sizes["period"] * variants * study.sizes["time"] * ages * hidden
+    check_memory(
+        10.0 * numbers * max(hidden, 8),
+        f"A model with {study.occasions:,} occasions, {ages:,} ages and {hidden:,} hidden states",
+        "Use fewer states, or classes of age and dwell such as I(Age > 2), or max_age.",
+    )
+    return numbers
+
+
+class Rows(NamedTuple):
+    """A chunk with its histories. Except in CJS, each slot's first row is the zero history."""
+
+    owner: np.ndarray
+    rows: np.ndarray
+    codes: np.ndarray  # [H, 1, slots, *event]
+
+    def table(self) -> Any:
+        """The histories as the likelihood takes them."""
+        return distinct_periods(self.codes) if self.codes.ndim == 5 else self.codes
+
+
+def pack_histories(assembly: Assembly, row_numbers: int) -> Iterator[Rows]:
+    sample, study = assembly.design.sample, assembly.design.model.study
+    has_zero = study.settings.kind != CJS
+    codes = np.concatenate([sample.codes, np.zeros_like(sample.codes[:1])])
+    for owner, rows in pack(sample.profile, row_numbers, assembly.numbers + has_zero * row_numbers):
+        if has_zero:
+            rows = np.vstack([np.full(len(owner), EMPTY), rows])
+        yield Rows(owner, rows, study.nest(codes[rows][:, None]).astype(np.int32))

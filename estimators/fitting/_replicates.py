@@ -1,0 +1,56 @@
+"""Many data sets under one model, fitted as a batch: each is a row of weights on their pooled histories."""
+
+import numpy as np
+
+from ..design._model import Design
+from ._fit import tolerance
+from ._likelihood import Likelihood
+from ._optimiser import Optima, hessian, maximise, safe_inverse
+from ._starts import off_the_boundary
+
+_EXTREME = 8.0  # a predictor beyond this may be stuck where its gradient has vanished
+
+
+def pooled_weights(design: Design, freq: np.ndarray, replicate: np.ndarray, count: int) -> np.ndarray:
+    """Weights ``[count, R]``, from each data row's ``freq`` and the ``replicate`` that it belongs to."""
+    rows = len(design.sample.codes)
+    return np.bincount(replicate * rows + design.sample.row_of, freq, count * rows).reshape(count, rows)
+
+
+def fit_replicates(design: Design, weights: np.ndarray, starts: np.ndarray) -> tuple[Optima, np.ndarray]:
+    """Fit each row of ``weights [B, R]`` from each of ``starts [S, size]``, and keep its best.
+
+    Returns the optima, and which of them converged.
+    """
+    model, likelihood = design.model, Likelihood(design, weights)
+    tol, count = tolerance(likelihood), len(weights)
+    typical = Likelihood(design, weights.mean(axis=0, keepdims=True), likelihood.route)
+    inverse = safe_inverse(hessian(typical, starts[0], central=False), 0.5)
+
+    def climb(points: np.ndarray, replicate: np.ndarray) -> Optima:
+        return maximise(
+            lambda theta, problem: likelihood(theta, replicate[problem]),
+            points,
+            inverse,
+            tol,
+            model.settings.max_iter,
+        )
+
+    def keep_better(others: Optima, replicate: np.ndarray) -> None:
+        merit, present = (o.value + 1e-6 * o.converged(tol) for o in (others, best))
+        better = merit > present[replicate] + 1e-7
+        for kept, new in zip(best, others, strict=True):
+            kept[replicate[better]] = new[better]
+
+    everyone = np.arange(count)
+    found = climb(np.repeat(starts, count, axis=0), np.tile(everyone, len(starts)))
+    best = Optima(*(part[:count].copy() for part in found))
+    for start in range(1, len(starts)):
+        keep_better(Optima(*(part[start * count : (start + 1) * count] for part in found)), everyone)
+    inner = off_the_boundary(model, best.theta)
+    again = np.flatnonzero(
+        ~best.converged(tol) | (np.abs(inner - best.theta).max(axis=1, initial=0.0) > _EXTREME - 4)
+    )
+    if len(again):
+        keep_better(climb(inner[again], again), again)
+    return best, best.converged(tol)

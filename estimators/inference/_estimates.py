@@ -1,0 +1,171 @@
+"""Tables of a parameter's values, with standard errors and intervals."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from ..design._grid import AXES, AXIS, Variable, along, any_onto, cell_frame, compact, grid_shape, some, trim
+from ..design._model import Model
+from ..design._sample import distinct_rows, ranks
+from ..fitting._fit import Fit
+from ._delta import check_c_hat, linearise, normal_quantile, with_columns
+
+_SIMPLEX_VARIABLES = {"time": ["time"], "period": ["period"], "state": ["state"], "to": ["state", "to"]}
+
+
+class ParameterCells:
+    """The distinct values of a parameter: ``cells`` names them, and a call evaluates them."""
+
+    def __init__(self, model: Model, name: str, newdata: Any = None) -> None:
+        if name not in model.parameters:
+            raise ValueError(f"There is no parameter {name!r}. This model has {some(model.parameters, 20)}.")
+        parameter, study, sample = model.parameters[name], model.study, model.design.sample
+        self.link, self._block = parameter.link, model.blocks[name]
+        covariates, sampled = dict(sample.variables), sample.sampled_on_grid(study)
+        names, chosen = _labelling_variables(model, name), along(True)
+        if model.settings.heterogeneity == "logit-normal":
+            covariates["mixture"] = Variable(along(0.0))  # the median animal
+        if newdata is not None:
+            given, selectors = _read_newdata(model, name, newdata)
+            covariates = {k: v for k, v in covariates.items() if v.values.shape[0] == 1} | given
+            chosen, sampled = (
+                _selected(model, name, selectors, len(pd.DataFrame(newdata))),
+                sampled.any(0)[None],
+            )
+            names = list(dict.fromkeys([*names, *selectors]))
+        cells = model.cells(name, covariates, sampled)
+        self._predictor = replace(model.terms[name].predictor(cells)[0], exponent=None)
+
+        variables = model.variables(name, names, covariates)
+        shape = grid_shape(chosen, *(variable.values for variable in variables.values()))
+        full = np.broadcast_shapes(shape, cells.exists.shape)
+        exists = any_onto(parameter.exists, full) & cells.exists & chosen
+        by_row = [Variable(along(np.arange(len(chosen)), "profile"))] if newdata is not None else []
+        if newdata is not None and not exists.reshape(len(exists), -1).any(axis=1).all():
+            row = pd.DataFrame(newdata).iloc[np.argmin(exists.reshape(len(exists), -1).any(axis=1))].to_dict()
+            raise ValueError(f"{name} has no value at {row} in newdata.")
+        # Where several cells have the same labels, one with a free value speaks for them.
+        exists = np.broadcast_to(exists, full)
+        position = np.flatnonzero(exists)
+        is_forced = ~np.isnan(np.broadcast_to(cells.forced, full)[exists])
+        keys = [ranks(variable.at(exists)) for variable in (*by_row, *variables.values())]
+        order = np.argsort(is_forced, kind="stable")
+        pick = (
+            order[distinct_rows(np.zeros(len(order), int), *(key[order] for key in keys))[1]]
+            if len(order)
+            else order
+        )
+        self.cells = cell_frame(variables, exists).iloc[pick].reset_index(drop=True)
+        self._index = np.unravel_index(position[pick], full)
+
+    def _pick(self, values: np.ndarray) -> np.ndarray:
+        index = (np.minimum(at, size - 1) for at, size in zip(self._index, values.shape[1:], strict=True))
+        return values[(slice(None), *index)]
+
+    def __call__(self, theta: np.ndarray) -> np.ndarray:
+        """Values ``[B, cells]``."""
+        return self._pick(self._predictor(theta[:, self._block])[0])
+
+    def on_link_scale(self, theta: np.ndarray) -> np.ndarray:
+        """Logits ``[B, cells]``, or logs for a parameter that is not a probability."""
+        with np.errstate(all="ignore"):
+            if self._predictor.simplex is None:
+                eta = self._pick(self._predictor.linear(theta[:, self._block]))
+                return np.where(self._pick(self._predictor.free[None]), eta, 0.0)
+            values = self._predictor(theta[:, self._block])[0]
+            axis = 1 + AXIS[self._predictor.simplex]
+            # Summing the other shares keeps the digits that 1 - value would lose.
+            others = np.moveaxis(np.tensordot(values, 1 - np.eye(values.shape[axis]), (axis, 0)), -1, axis)
+            return self._pick(np.log(np.maximum(values, 1e-300)) - np.log(np.maximum(others, 1e-300)))
+
+
+def _labelling_variables(model: Model, name: str) -> list[str]:
+    """Those in the formula and conditions, and those that tell the shares of a simplex apart."""
+    parameter, study = model.parameters[name], model.study
+    names = model.scope.named(name)
+    implied = list(_SIMPLEX_VARIABLES.get(str(parameter.simplex), []))
+    if parameter.simplex == "level":
+        implied = [str(model.settings.missing)]
+    if parameter.simplex is not None and len(study.lengths) > 1:
+        varies = [axis for axis, size in zip(AXES, parameter.forced.shape, strict=True) if size > 1]
+        if "period" in varies or (not study.nested and "time" in varies):
+            implied = [
+                "period",
+                *(["time"] if parameter.simplex == "to" and not study.nested else []),
+                *implied,
+            ]
+    if name == "retention" and model.settings.max_age:
+        implied = ["age"]
+    if name == "survival" and model.settings.max_tenure:
+        implied = ["tenure"]
+    names += [extra for extra in implied if extra not in names and extra.capitalize() not in names]
+    order = ["period", "tenure", "last_state", "occasion", "time", "age", "dwell", "state", "to"]
+    return sorted(
+        names, key=lambda n: order.index(n.lower()) if n.lower() in order and n in study.variables else -1
+    )
+
+
+def _read_newdata(model: Model, name: str, newdata: Any) -> tuple[dict[str, Variable], dict[str, np.ndarray]]:
+    """Covariates, with a profile for each row, and the design variables by which rows choose cells."""
+    if not isinstance(newdata, pd.DataFrame | Mapping) or not len(frame := pd.DataFrame(newdata)):
+        raise ValueError("newdata must be a DataFrame, or a dict of columns, with at least one row.")
+    scope, given, selectors = model.scope, {}, {}
+    needed = scope.named(name)
+    for column in [n for n in needed if n in scope.design_data.keys and n not in frame]:
+        needed += scope.design_data.keys[column]
+    for column in needed:
+        is_score = column == "mixture" and model.settings.heterogeneity == "logit-normal"
+        if column in frame and (is_score or column in scope.design_data.keys):
+            variable = Variable(along(0), None if is_score else scope.design_data.levels(column))
+            given[column] = variable._replace(values=along(variable.encode(frame[column]), "profile"))
+        elif column == model.settings.missing and (name == "share" or column not in frame):
+            continue
+        elif column in scope.animals.columns and column in frame:
+            values = scope.animals.encode(column, frame, [column])[:, 0]
+            given[column] = Variable(along(values, "profile"), scope.animals.levels[column])
+        elif column in scope.animals.columns:
+            if not set(scope.animals.columns[column]) <= set(frame.columns):
+                raise ValueError(f"{name} depends on {column!r}, so newdata needs that column.")
+            given[column] = scope.animals.variable(column, scope.animals.encode(column, frame))
+    for column, variable in given.items():
+        if column in frame and variable.is_missing().any():
+            rows = frame.index[variable.is_missing().reshape(len(frame), -1).any(axis=1)]
+            raise ValueError(f"newdata has a missing or unknown value of {column!r} in rows {some(rows)}.")
+    for column in scope.design_variables(model.parameters[name]):
+        if (
+            column in frame
+            and column not in given
+            and (column in needed or column not in model.data.covariates)
+        ):
+            selectors[column] = model.study.variables[column].encode(frame[column])
+    return given, selectors
+
+
+def _selected(model: Model, name: str, selectors: Mapping[str, np.ndarray], rows: int) -> np.ndarray:
+    chosen = along(np.ones(rows, bool), "profile")
+    for column, wanted in selectors.items():
+        values = trim(model.study.variables[column].values, model.parameters[name].sizes)
+        chosen = chosen & (compact(values) == along(wanted, "profile"))
+    return chosen
+
+
+def estimates_table(fit: Fit, name: str, newdata: Any, level: float, c_hat: float) -> pd.DataFrame:
+    """Wald intervals on the link scale. At a boundary they are the whole range, and if confounded, NaN."""
+    cells = ParameterCells(fit.model, name, newdata)
+    estimate = cells(fit.theta[None])[0]
+    link = linearise(fit, cells.on_link_scale)
+    error = np.sqrt(check_c_hat(c_hat) * link.variance)
+    is_log = cells.link == "log"
+    inverse = np.exp if is_log else expit
+    reach = np.where(link.at_boundary(), np.inf, normal_quantile(level) * error)
+    with np.errstate(over="ignore"):
+        lower, upper = (np.where(reach > 0, inverse(link.value + sign * reach), estimate) for sign in (-1, 1))
+    se = error * estimate * (1.0 if is_log else 1.0 - estimate)
+    # A probability stuck at 0 or 1 stays there along a ridge, whatever its logit does.
+    unknown = np.where(link.is_confounded() & (is_log | (estimate * (1 - estimate) > 1e-6)), np.nan, 1.0)
+    lower, upper = np.minimum(lower, estimate), np.maximum(upper, estimate)
+    return with_columns(cells.cells, estimate, se * unknown, lower * unknown, upper * unknown)

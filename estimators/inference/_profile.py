@@ -1,0 +1,82 @@
+"""Profile likelihoods: the best that the model can do with one coefficient held at a value."""
+
+import numpy as np
+import scipy.linalg
+from scipy.optimize import brentq
+
+from ..fitting._fit import Fit, tolerance
+from ..fitting._likelihood import Likelihood
+from ..fitting._optimiser import maximise
+from ..fitting._starts import off_the_boundary
+from ._delta import check_c_hat, normal_quantile
+
+_REACH = 25.0  # on the link scale; a limit that lies further out is infinite
+
+
+class Profile:
+    """The profile log-likelihood of one of ``coef_``, as a function of its value."""
+
+    def __init__(self, fit: Fit, position: int) -> None:
+        self._fit, self._likelihood = fit, Likelihood(fit.model.design)
+        row = fit.model.transform()[position]
+        self.unit = float(np.linalg.norm(row))  # the change that moves a linear predictor by about 1
+        self._normal, self._others = row / self.unit, scipy.linalg.null_space(row[None])
+        self.estimate = float(row @ fit.theta)
+        spread, *flat = fit.curvature
+        covariance = spread @ spread.T + sum(part @ part.T for part in flat)
+        self.se = float(np.sqrt(row @ covariance @ row))
+        self._ridge = covariance @ self._normal / (self._normal @ covariance @ self._normal)
+        given = covariance - np.outer(self._ridge, covariance @ self._normal)
+        self._inverse = self._others.T @ given @ self._others
+        self.inner = off_the_boundary(fit.model, fit.theta) if fit.curvature.boundary.size else fit.theta
+        self.inner_estimate = float(row @ self.inner)
+        self._visited = {self.estimate: fit.theta}
+
+    def __call__(self, value: float) -> float:
+        nearest = self._visited[min(self._visited, key=lambda known: abs(known - value))]
+        offset = self._normal * value / self.unit
+        starts = [nearest + self._ridge * (value / self.unit - self._normal @ nearest), nearest]
+        # Parameters stuck at a boundary may have to come back as this one moves.
+        starts += [self.inner] if self._fit.curvature.boundary.size else []
+
+        def objective(free: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            total, gradient = self._likelihood(offset + free @ self._others.T)
+            return total, gradient @ self._others
+
+        tol, max_iter = 100 * tolerance(self._likelihood), self._fit.model.settings.max_iter
+        optima = maximise(objective, np.array(starts) @ self._others, self._inverse, tol, max_iter)
+        best = int(np.argmax(optima.value))
+        if np.isfinite(optima.value[best]):
+            self._visited[value] = offset + self._others @ optima.theta[best]
+        return float(optima.value[best])
+
+    def limit(self, side: int, drop: float) -> float:
+        """Where, below (-1) or above (1) the estimate, the profile has fallen by ``drop``; perhaps infinite."""
+        roots: dict[float, float] = {self.estimate: -np.sqrt(drop)}
+
+        def excess(value: float) -> float:
+            # The root of the fall is close to linear in the value, so few steps are needed.
+            if value not in roots:
+                roots[value] = np.sqrt(np.clip(self._fit.log_likelihood - self(value), 0.0, 1e6)) - np.sqrt(
+                    drop
+                )
+            return roots[value]
+
+        inside, step = self.estimate, min(self.se * np.sqrt(2 * drop), 2 * self.unit)
+        origin = self.inner_estimate if side * (self.inner_estimate - self.estimate) > 0 else self.estimate
+        trial = origin + side * step
+        while excess(trial) < 0:
+            if abs(trial - origin) > _REACH * self.unit:
+                return side * np.inf
+            inside, step = trial, 1.6 * step
+            trial += side * step
+        return float(brentq(excess, inside, trial, xtol=1e-5 * min(self.se, self.unit)))
+
+
+def profile_drop(level: float, c_hat: float) -> float:
+    """Half the chi-squared quantile with one degree of freedom, times the overdispersion."""
+    return check_c_hat(c_hat) * normal_quantile(level) ** 2 / 2
+
+
+def coefficient_limit(fit: Fit, position: int, side: int, level: float, c_hat: float) -> float:
+    return Profile(fit, position).limit(side, profile_drop(level, c_hat))

@@ -1,0 +1,140 @@
+"""New data from a fitted model."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tfpcr.data._encoding import Encoded, decode_histories
+
+from ..design._assembly import Assembly
+from ..design._grid import check_memory
+from ..design._model import UNSEEN
+from ..design._sample import NOT_LOOKED_FOR, distinct_rows
+from ..design._settings import CJS
+from ..fitting import _kernels
+from ..fitting._fit import Fit
+from ..fitting._likelihood import row_log_probs
+from ..fitting._packing import EMPTY, pack
+
+
+class Simulated(NamedTuple):
+    """The animals seen in a number of simulated studies."""
+
+    data: Encoded  # a row for each animal, with the covariates of the real one that it imitates
+    replicate: np.ndarray  # the study that each row belongs to
+
+
+def release_arrays(assembly: Assembly, arrays: dict, codes: np.ndarray) -> dict:
+    """CJS arrays, with each slot's animals marked when, and in the state that, ``codes [slots, K]`` was."""
+    study = assembly.design.model.study
+    first = (codes > 0).argmax(axis=1)
+    batch = arrays["survival"].shape[: 3 if assembly.classes > 1 else 2]
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        values = values[None, :, None] if assembly.classes > 1 else values[None]
+        return np.broadcast_to(values, (*batch, *values.shape[len(batch) :]))
+
+    arrays = {**arrays, "release": spread((first[:, None] == np.arange(study.occasions)).astype(float))}
+    if study.sizes["state"] > 1 and "initial" not in arrays:
+        arrays["initial"] = spread(
+            np.eye(study.sizes["state"])[codes[np.arange(len(codes)), first] - 1][:, None]
+        )
+    return arrays
+
+
+def simulate_animals(fit: Fit, replicates: int, random: np.random.Generator) -> Simulated:
+    """Repeat the study: the estimated population or, in CJS, the same releases; the same effort and losses."""
+    model, sample, study = fit.model, fit.model.design.sample, fit.model.study
+    assembly, is_cjs = Assembly(model.design), study.settings.kind == CJS
+    source, replicate = _animals(fit, replicates, random)
+    row = sample.row_of[source]
+    first = (sample.codes > 0).argmax(axis=1)
+    starts = [first, sample.codes[np.arange(len(first)), first]] if is_cjs else []
+    origin_of_row, origin_row = distinct_rows(sample.profile, *starts)
+    order = np.argsort(origin_of_row[row], kind="stable")
+    source, replicate, row = source[order], replicate[order], row[order]
+
+    codes = np.zeros((len(row) + 1, study.occasions), np.int16)
+    variants = assembly.classes * max(assembly.size(name, "tenure") for name in assembly.shapes)
+    row_numbers = study.sizes["period"] * study.sizes["time"] * variants
+    for owner, rows in pack(origin_of_row[row], row_numbers, assembly.numbers) if len(row) else ():
+        arrays = assembly.for_profiles(sample.profile[origin_row[owner]])(fit.theta[None])[0]
+        if is_cjs:
+            arrays = release_arrays(assembly, arrays, sample.codes[origin_row[owner]])
+        request = (np.array(len(rows), np.int32), random.integers(2**31, size=2, dtype=np.int32))
+        codes[rows] = study.unnest(_kernels.run(_kernels.sample, assembly.structure, arrays, request)[:, 0])
+    codes = codes[:EMPTY]
+
+    codes[~sample.sampled[sample.profile[row]]] = NOT_LOOKED_FOR
+    if is_cjs:
+        codes[(sample.codes[row] == NOT_LOOKED_FOR) & ~sample.removed[row, None]] = NOT_LOOKED_FOR
+    removed = _remove_some(fit, codes, random)
+    kept = np.flatnonzero((codes > 0).any(axis=1))
+    data = Encoded(
+        codes=codes[kept],
+        labels=study.codes,
+        freq=np.ones(len(kept), np.int64),
+        removed=removed[kept],
+        covariates=model.data.covariates.iloc[source[kept]].reset_index(drop=True),
+        rows=np.arange(len(kept)),
+        n_rows=len(kept),
+    )
+    return Simulated(data, replicate[kept])
+
+
+def animals_per_row(fit: Fit) -> np.ndarray:
+    """How many animals of the population each row of the training data stands for."""
+    model, sample = fit.model, fit.model.design.sample
+    profile, freq = sample.profile[sample.row_of], model.data.freq.astype(float)
+    if model.settings.kind == CJS:
+        return freq
+    if UNSEEN not in model.blocks:
+        return freq / -np.expm1(row_log_probs(model.design, fit.theta[None])[1][0])[profile]
+    group = sample.group[profile]
+    seen = np.bincount(group, freq)
+    return freq * (np.round(seen + np.exp(fit.theta[model.blocks[UNSEEN]])) / np.maximum(seen, 1))[group]
+
+
+def _animals(fit: Fit, replicates: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """For each simulated animal, the row of the data that it imitates, and its replicate."""
+    sample, expected = fit.model.design.sample, animals_per_row(fit)
+    check_memory(
+        expected.sum() * replicates * (4 + fit.model.study.occasions / 2),
+        f"Simulating {expected.sum():,.0f} animals",
+        "If N is not estimable, simplify the model.",
+    )
+    # Systematic sampling rounds each row's share at random and keeps each group's total.
+    order = np.argsort(sample.row_of, kind="stable")
+    edges = np.round(np.cumsum(expected[order]), 6)
+    counts = np.diff(np.floor(edges + random.random((replicates, 1))), prepend=0.0, axis=1).astype(int)
+    return np.repeat(np.tile(order, replicates), counts.ravel()), np.repeat(
+        np.arange(replicates), counts.sum(axis=1)
+    )
+
+
+def _remove_some(fit: Fit, codes: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Remove captured animals at each occasion's observed rate, clearing the rest of their ``codes``."""
+    sample = fit.model.design.sample
+    if not sample.removed.any():
+        return np.zeros(len(codes), bool)
+    seen = sample.codes > 0
+    last = seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
+    rate = np.bincount(last, sample.freq * sample.removed, seen.shape[1]) / np.maximum(sample.freq @ seen, 1)
+    lost = (codes > 0) & (random.random(codes.shape) < rate)
+    codes[(np.cumsum(lost, axis=1) > lost) & (codes > 0)] = 0
+    return lost.any(axis=1)
+
+
+def as_frame(data: Encoded) -> pd.DataFrame:
+    """Encoded data in the form that ``read_histories`` gives."""
+    frame = pd.DataFrame({"ch": decode_histories(data.codes, data.labels)})
+    frame["freq"] = np.where(data.removed, -data.freq, data.freq)
+    return pd.concat([frame, data.covariates.reset_index(drop=True)], axis=1)
+
+
+def generator(random_state: Any) -> np.random.Generator:
+    """A generator from any of the forms that scikit-learn's and NumPy's users give."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    return np.random.default_rng(random_state)

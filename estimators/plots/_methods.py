@@ -1,0 +1,5 @@
+"""The estimators' plotting methods."""
+
+
+class PlotsMixin:
+    pass
