@@ -70,8 +70,7 @@ def scaling(folder):
             results.append(measure(folder / name, size))
         (t1, m1), (t10, m10) = results
         print(
-            f"{name:13} {n_animals:8,} {t1:8.2f} {m1:6.0f} | {t10:21.2f} {m10:6.0f} | "
-            f"{t10 / t1:.1f} {m10 / m1:.1f}",
+            f"{name:13} {n_animals:8,} {t1:8.2f} {m1:6.0f} | {t10:21.2f} {m10:6.0f} | {t10 / t1:.1f} {m10 / m1:.1f}",
             flush=True,
         )
 
@@ -84,9 +83,7 @@ def largest(folder):
         with path.open("wb") as file:
             file.writelines([header + b"\n", *[body] * 100])
         seconds, megabytes = measure(path, 1_000_000)
-        print(
-            f"{name:13} {path.stat().st_size / 1e9:.1f} GB: {seconds:.0f} s, {megabytes:.0f} MB", flush=True
-        )
+        print(f"{name:13} {path.stat().st_size / 1e9:.1f} GB: {seconds:.0f} s, {megabytes:.0f} MB", flush=True)
 
 
 def main(arguments=()):

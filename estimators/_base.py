@@ -150,9 +150,7 @@ class CaptureRecapture(InferenceMixin, PlotsMixin, BaseEstimator):
         design = fit.model.apply(data)
         return weighted_total(design.sample.freq, conditional_log_probs(fit, design)) / float(data.freq.sum())
 
-    def estimates(
-        self, name: str, newdata: Any = None, *, level: float = 0.95, c_hat: float = 1.0
-    ) -> pd.DataFrame:
+    def estimates(self, name: str, newdata: Any = None, *, level: float = 0.95, c_hat: float = 1.0) -> pd.DataFrame:
         """A parameter's values, with standard errors and intervals.
 
         Parameters

@@ -80,9 +80,7 @@ def public_estimator(cls: _Class) -> _Class:
     lines = (cls.__doc__ or "").splitlines()
     indent = min((len(line) - len(line.lstrip()) for line in lines[1:] if line.strip()), default=0)
     body = ("    " + line[indent:] if line.strip() else "" for line in lines[1:])
-    filled = (
-        _PARTS[line.strip(" {}")].lstrip("\n") if line.strip().startswith("{") else line for line in body
-    )
+    filled = (_PARTS[line.strip(" {}")].lstrip("\n") if line.strip().startswith("{") else line for line in body)
     cls.__doc__ = "\n".join([*lines[:1], *filled])
     cls.__module__ = "tfpcr.estimators"
     return cls

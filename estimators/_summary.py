@@ -26,9 +26,7 @@ class Summary:
 
     __module__ = "tfpcr.estimators"
 
-    def __init__(
-        self, title: str, facts: dict[str, str], tables: dict[str, pd.DataFrame], notes: list[str]
-    ) -> None:
+    def __init__(self, title: str, facts: dict[str, str], tables: dict[str, pd.DataFrame], notes: list[str]) -> None:
         self.title, self.facts, self.tables, self.notes = title, facts, tables, notes
 
     def __repr__(self) -> str:
@@ -53,11 +51,7 @@ class Summary:
 
 def _number(value: float) -> str:
     return (
-        f"{value:,.1f}"
-        if 100 <= abs(value) < 1e12
-        else f"{value:.4f}"
-        if 1e-4 <= abs(value) < 100
-        else f"{value:.2g}"
+        f"{value:,.1f}" if 100 <= abs(value) < 1e12 else f"{value:.4f}" if 1e-4 <= abs(value) < 100 else f"{value:.2g}"
     )
 
 
@@ -90,7 +84,5 @@ def summarise(estimator: Any, notes: list[str]) -> Summary:
     tables |= {name.replace("_", " ").capitalize(): estimator.estimates(name) for name in modelled}
     if len(estimator.estimable_products_):
         tables["Estimable products"] = estimator.estimable_products_
-    tables["Coefficients (link scale)"] = pd.concat(
-        [estimator.coef_, estimator.coef_se_], axis=1
-    ).reset_index()
+    tables["Coefficients (link scale)"] = pd.concat([estimator.coef_, estimator.coef_se_], axis=1).reset_index()
     return Summary(type(estimator).__name__, facts, tables, notes)

@@ -63,11 +63,7 @@ class Assembly:
         self._grids: dict[str, tuple[int, ...]] = {}
         self.shapes: dict[str, tuple[int, ...]] = {}
         for name in predictors:
-            if (
-                study.sizes["state"] == 1
-                and name in ("initial", "transition")
-                and settings.kind in (CLOSED, CJS)
-            ):
+            if study.sizes["state"] == 1 and name in ("initial", "transition") and settings.kind in (CLOSED, CJS):
                 continue
             parameter = model.parameters.get(name)
             axes = parameter.axes if parameter else ("time",) if name == "sampled" else ()
@@ -112,9 +108,7 @@ class Assembly:
             or (structure.responds and (structure.kind == CJS or not structure.lasting))
         )
 
-    def for_profiles(
-        self, profiles: np.ndarray
-    ) -> Callable[[np.ndarray], tuple[dict[str, np.ndarray], Callable]]:
+    def for_profiles(self, profiles: np.ndarray) -> Callable[[np.ndarray], tuple[dict[str, np.ndarray], Callable]]:
         """A function from ``theta [B, size]`` to these profiles' arrays and their pull-back."""
         model = self.design.model
         predictors = {name: self.design.predictors[name].for_profiles(profiles) for name in self.shapes}
@@ -153,9 +147,7 @@ def build_history(structure: Structure, arrays: Mapping[str, Any]) -> Any:
 def _components(structure: Structure, arrays: Mapping[str, Any]) -> Any:
     if structure.beta:
         return tfc.BetaHistory(arrays["capture"], arrays["correlation"], arrays["sampled"])
-    capture, recapture = (
-        tf.unstack(arrays["capture"], axis=-1) if structure.responds else (arrays["capture"], None)
-    )
+    capture, recapture = tf.unstack(arrays["capture"], axis=-1) if structure.responds else (arrays["capture"], None)
     common = {
         "capture": capture,
         "recapture": recapture,
@@ -188,9 +180,7 @@ def _transition(structure: Structure, arrays: Mapping[str, Any]) -> Any:
     if "dwell_mean" not in arrays:
         return arrays.get("transition")
     spread = (..., *[None] * len(structure.transition_axes), slice(None))
-    mean, dispersion = (
-        arrays[n][spread] if n in arrays else None for n in ("dwell_mean", "dwell_dispersion")
-    )
+    mean, dispersion = (arrays[n][spread] if n in arrays else None for n in ("dwell_mean", "dwell_dispersion"))
     return tfc.dwell_transition(arrays["transition"], mean, max(structure.occasions - 1, 1), dispersion)
 
 

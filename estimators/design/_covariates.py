@@ -65,9 +65,7 @@ class AnimalCovariates:
             if strange.any():
                 found, rows = some(frame[column][strange].unique()), some(frame.index[strange])
                 if variable.levels is None:
-                    raise ValueError(
-                        f"The column {column!r} must hold finite numbers, but has {found} in rows {rows}."
-                    )
+                    raise ValueError(f"The column {column!r} must hold finite numbers, but has {found} in rows {rows}.")
                 raise ValueError(
                     f"The column {column!r} has the level {found} (rows {rows}), but at fit it had only "
                     f"{some(variable.levels, 20)}. Fit again with data that hold it, or recode it."
@@ -129,15 +127,11 @@ class DesignData:
     def variable(self, name: str, variables: Mapping[str, Variable]) -> Variable:
         """The covariate on the grid, missing where its table has no row."""
         table, keys = self._tables[name], [variables[key] for key in self.keys[name]]
-        own = np.column_stack(
-            [key.encode(table[column]) for column, key in zip(self.keys[name], keys, strict=True)]
-        )
+        own = np.column_stack([key.encode(table[column]) for column, key in zip(self.keys[name], keys, strict=True)])
         index = pd.MultiIndex.from_arrays(own.astype(float).T)
         known = ~index.duplicated()  # rows for states or occasions outside the study all look alike
         cells = np.ones(grid_shape(*(key.values for key in keys)), bool)
-        row = index[known].get_indexer(
-            pd.MultiIndex.from_arrays([key.at(cells).astype(float) for key in keys])
-        )
+        row = index[known].get_indexer(pd.MultiIndex.from_arrays([key.at(cells).astype(float) for key in keys]))
         variable = Variable(cells, self.levels(name))
         values = np.append(variable.encode(table[name])[known], np.nan if variable.levels is None else -1)
         return variable._replace(values=values[row].reshape(cells.shape))

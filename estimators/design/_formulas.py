@@ -48,9 +48,7 @@ def condition_names(text: str) -> tuple[str, ...]:
         tree = ast.parse(re.sub(r"`[^`]*`", "0", text).strip(), mode="eval")
     except SyntaxError as error:
         raise ValueError(f"The condition {text!r} in `fixed` must look like 'Time > 1'.") from error
-    return tuple(
-        dict.fromkeys([*quoted, *(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))])
-    )
+    return tuple(dict.fromkeys([*quoted, *(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))]))
 
 
 def is_function(name: str) -> bool:
@@ -61,9 +59,7 @@ def holds(condition: str, variables: Mapping[str, Variable]) -> np.ndarray:
     """Where on the grid a condition is true."""
     cells = np.ones(grid_shape(*(variable.values for variable in variables.values())), bool)
     try:
-        result = np.asarray(
-            cell_frame(variables, cells).eval(_with_quoted_states(condition), engine="python")
-        )
+        result = np.asarray(cell_frame(variables, cells).eval(_with_quoted_states(condition), engine="python"))
     except Exception as error:  # pandas raises many kinds
         raise ValueError(f"The condition {condition!r} in `fixed` cannot be evaluated: {error}") from error
     if not np.isin(result, [0, 1]).all():
@@ -85,9 +81,7 @@ class Columns:
 
     def _check_size(self, rows: int) -> None:
         width = sum(
-            math.prod(
-                len(self._levels.get(str(name), [0])) for name in SimpleFormula([term]).required_variables
-            )
+            math.prod(len(self._levels.get(str(name), [0])) for name in SimpleFormula([term]).required_variables)
             for term in parse(self.text)
         )
         what, advice = (
@@ -145,10 +139,7 @@ def learn_columns(text: str, columns: Mapping[str, Variable], rows: int) -> Colu
     """`Columns`, remembered for small designs: searches and simulations meet the same ones again."""
     if rows > _CACHED_CELLS:
         return Columns(text, columns, rows)
-    key = tuple(
-        (name, v.values.tobytes(), v.values.dtype.str, repr(v.levels), v.levels)
-        for name, v in columns.items()
-    )
+    key = tuple((name, v.values.tobytes(), v.values.dtype.str, repr(v.levels), v.levels) for name, v in columns.items())
     return _remembered(text, key, rows)
 
 

@@ -63,9 +63,7 @@ class Model:
             rows = self.groups.astype(str).to_dict("records") or [{}]
             names[UNSEEN] = [":".join(f"{k}[{v}]" for k, v in row.items()) or "Intercept" for row in rows]
         ends = np.cumsum([len(columns) for columns in names.values()])
-        self.blocks = {
-            name: slice(end - len(names[name]), end) for name, end in zip(names, ends, strict=True)
-        }
+        self.blocks = {name: slice(end - len(names[name]), end) for name, end in zip(names, ends, strict=True)}
         self.size = int(ends[-1])
         levels = [
             [name for name in names for _ in names[name]],
@@ -88,9 +86,7 @@ class Model:
         sample = read_sample(self.study, self.scope.animals, data, also)
         return self._apply(sample, self._all_cells(sample))
 
-    def variables(
-        self, name: str, names: Sequence[str], covariates: Mapping[str, Variable]
-    ) -> dict[str, Variable]:
+    def variables(self, name: str, names: Sequence[str], covariates: Mapping[str, Variable]) -> dict[str, Variable]:
         """The named variables on a parameter's grid; ``covariates`` take the place of any others."""
         known = {**self.study.variables, **covariates}
         found = {n: known[n] if n in known else self.scope.design_data.variable(n, known) for n in names}

@@ -83,9 +83,7 @@ def _closed(study: Study) -> list[Parameter]:
             Parameter("correlation", "~ 1", "", (), forced=_zero_unless(is_beta)),
         ]
     return [
-        Parameter(
-            "capture", settings.capture, "time state recapture previous", ("time", "state", "response")
-        ),
+        Parameter("capture", settings.capture, "time state recapture previous", ("time", "state", "response")),
         _simplex(study, "initial", settings.initial, "state", "state", ("state",)),
         *_movement(study, "time", (), _EVERYWHERE),
         *_recording(study, "time", ()),
@@ -123,15 +121,11 @@ def _cjs(study: Study) -> list[Parameter]:
     if settings.transience is not None:
         variables = f"{when} between state"
         parameters.append(
-            Parameter(
-                "transience", settings.transience, variables, ("time", "state"), exists=present, sizes=sizes
-            )
+            Parameter("transience", settings.transience, variables, ("time", "state"), exists=present, sizes=sizes)
         )
     if settings.uncertain_states:
         axes, forced = ("time", "state"), _zero_unless(present)
-        parameters.append(
-            _simplex(study, "initial", settings.initial, "state", f"{when} state", axes, forced=forced)
-        )
+        parameters.append(_simplex(study, "initial", settings.initial, "state", f"{when} state", axes, forced=forced))
     return parameters
 
 
@@ -245,14 +239,10 @@ def _movement(study: Study, variables: str, batch: tuple[str, ...], possible: np
     axes = (*batch, "time", "age", "dwell", "state", "to")
     if settings.dwell is None:
         if _may_use(study, "dwell"):
-            exists = exists & (
-                dwell <= (study.index("time") if settings.kind == CLOSED else study.index("age"))
-            )
+            exists = exists & (dwell <= (study.index("time") if settings.kind == CLOSED else study.index("age")))
         variables, reference = f"{variables} dwell", state == to
     elif not study.available.all():
-        raise ValueError(
-            "With `dwell` every state must exist in every period: let transition use Dwell instead."
-        )
+        raise ValueError("With `dwell` every state must exist in every period: let transition use Dwell instead.")
     else:
         reachable, reference = state != to, to == (state == 0)
         exists = exists & reachable
@@ -284,9 +274,7 @@ def _recording(study: Study, variables: str, batch: tuple[str, ...]) -> list[Par
     exists = study.exists & study.by_period(study.available, "state")
     variables, axes = f"{variables} state", (*batch, "time", "state")
     if settings.unknown_state is not None:
-        parameters.append(
-            Parameter("identification", settings.identification, variables, axes, exists=exists)
-        )
+        parameters.append(Parameter("identification", settings.identification, variables, axes, exists=exists))
     if settings.misclassification is not None:
         listed = study.by_period(study.available, "to")
         parameters.append(

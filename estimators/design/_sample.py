@@ -44,15 +44,11 @@ def distinct_rows(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Number the distinct rows of integer ``columns [n] or [n, c]`` in order; give also the first of each."""
     # Big-endian bytes of non-negative numbers sort as the numbers do.
     parts = [
-        (part - part.min(initial=0)).astype(
-            np.min_scalar_type(int(part.max(initial=0)) + 1).newbyteorder(">")
-        )
+        (part - part.min(initial=0)).astype(np.min_scalar_type(int(part.max(initial=0)) + 1).newbyteorder(">"))
         for part in (column.reshape(len(column), -1) + np.int16(0) for column in columns)
     ]
     rows = np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in parts])
-    _, first, number = np.unique(
-        rows.view(f"V{rows.shape[1]}").ravel(), return_index=True, return_inverse=True
-    )
+    _, first, number = np.unique(rows.view(f"V{rows.shape[1]}").ravel(), return_index=True, return_inverse=True)
     return number, first
 
 

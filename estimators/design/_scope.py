@@ -24,9 +24,7 @@ class Scope:
         self.fixed = _fixed_values(settings.fixed or {}, parameters)
         for column in (*settings.group_columns, *([settings.missing] if settings.missing else [])):
             if column not in frame:
-                raise ValueError(
-                    f"X has no column {column!r}. Its covariates are {some(frame.columns, 20) or 'none'}."
-                )
+                raise ValueError(f"X has no column {column!r}. Its covariates are {some(frame.columns, 20) or 'none'}.")
             if column in study.variables:
                 raise ValueError(f"The column {column!r} is named like a design variable. Rename it.")
         self._from_animals = dict.fromkeys([*settings.group_columns, *filter(None, [settings.missing])])
@@ -43,16 +41,10 @@ class Scope:
         self.animals = AnimalCovariates(study, frame, list(self._from_animals))
         for name, parameter in parameters.items():
             for variable in self.named(name):
-                if variable in self.animals.columns and not self.animals.axes(variable) <= set(
-                    parameter.axes
-                ):
-                    raise ValueError(
-                        f"{variable!r} varies by occasion, but {name} does not, so cannot depend on it."
-                    )
+                if variable in self.animals.columns and not self.animals.axes(variable) <= set(parameter.axes):
+                    raise ValueError(f"{variable!r} varies by occasion, but {name} does not, so cannot depend on it.")
         if {"recapture", "previous"} <= set(self.named("capture")):
-            raise ValueError(
-                "capture may use `recapture` (a lasting response) or `previous` (a short one), not both."
-            )
+            raise ValueError("capture may use `recapture` (a lasting response) or `previous` (a short one), not both.")
 
     def named(self, parameter: str) -> list[str]:
         """The variables in a parameter's formula and conditions."""
@@ -133,9 +125,7 @@ def _fixed_values(fixed: Mapping, parameters: Mapping[str, Parameter]) -> dict[s
         result[name] = dict(given) if isinstance(given, Mapping) else {"True": given}
         positive = parameters[name].link == "log"
         for condition, value in result[name].items():
-            if not (
-                isinstance(condition, str) and is_number(value) and 0 <= value <= (1e300 if positive else 1)
-            ):
+            if not (isinstance(condition, str) and is_number(value) and 0 <= value <= (1e300 if positive else 1)):
                 wanted = "a positive number" if positive else "a probability"
                 raise ValueError(
                     f"fixed[{name!r}] must be {wanted}, or a dict of them by condition such as {{'Time > 1': 0}}, "

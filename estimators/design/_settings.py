@@ -11,8 +11,7 @@ CLOSED, CJS, STOPOVER = "closed", "cjs", "stopover"
 BETA_MODELS = ("beta", "binomial-beta")
 
 _FORMULAS = (
-    "capture survival retention recruitment arrival initial transition identification dwell_mean "
-    "dwell_dispersion"
+    "capture survival retention recruitment arrival initial transition identification dwell_mean dwell_dispersion"
 )
 _OPTIONAL_FORMULAS = "transience misclassification skip resume share"
 
@@ -94,9 +93,7 @@ class Settings:
         value = getattr(self, name)
         if not (value >= least if isinstance(value, numbers.Integral) else value in others):  # type: ignore[operator]
             alternative = f" or {others[0]!r}" if others else ""
-            raise ValueError(
-                f"{name} must be a whole number of at least {least}{alternative}, not {value!r}."
-            )
+            raise ValueError(f"{name} must be a whole number of at least {least}{alternative}, not {value!r}.")
 
     def _check_combinations(self) -> None:
         if self.ignore_states and (self.uncertain_states or self.dwell):

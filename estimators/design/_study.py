@@ -116,9 +116,7 @@ class Study:
     def recode(self, data: Encoded) -> np.ndarray:
         """The histories ``[n, occasions]`` in this study's state codes."""
         if data.codes.shape[1] != self.occasions:
-            raise ValueError(
-                f"X has {data.codes.shape[1]} occasions, but the model was fitted to {self.occasions}."
-            )
+            raise ValueError(f"X has {data.codes.shape[1]} occasions, but the model was fitted to {self.occasions}.")
         strangers = [label for label in data.labels if label not in self.codes]
         if strangers:
             raise ValueError(
@@ -142,19 +140,12 @@ def _period_lengths(occasions: Any, total: int) -> np.ndarray:
     if occasions is None:
         return np.array([total])
     lengths = np.atleast_1d(occasions)
-    if (
-        lengths.ndim != 1
-        or lengths.dtype.kind not in "iuf"
-        or (lengths < 1).any()
-        or (lengths % 1 != 0).any()
-    ):
+    if lengths.ndim != 1 or lengths.dtype.kind not in "iuf" or (lengths < 1).any() or (lengths % 1 != 0).any():
         raise ValueError(
             f"occasions must list each period's number of occasions, such as [5, 5, 4], not {occasions!r}."
         )
     if lengths.sum() != total:
-        raise ValueError(
-            f"occasions adds up to {int(lengths.sum())}, but the histories have {total} occasions."
-        )
+        raise ValueError(f"occasions adds up to {int(lengths.sum())}, but the histories have {total} occasions.")
     return lengths.astype(int)
 
 

@@ -48,9 +48,7 @@ def find_cells(
     return Cells(variables, exists, forced, any_onto(active, shape))
 
 
-def _complete_simplex(
-    parameter: Parameter, forced: np.ndarray, structural: np.ndarray, size: int
-) -> np.ndarray:
+def _complete_simplex(parameter: Parameter, forced: np.ndarray, structural: np.ndarray, size: int) -> np.ndarray:
     """Check given shares. Where all are given and miss one, the reference cell takes what is left."""
     assert parameter.simplex is not None and parameter.reference is not None
     axis = AXIS[parameter.simplex]
@@ -65,9 +63,7 @@ def _complete_simplex(
         possible = np.isnan(structural) + np.zeros_like(forced, bool)
         first_possible = possible & (np.cumsum(possible, axis) == 1)
         has_reference = (possible & parameter.reference).any(axis, keepdims=True)
-        forced = np.where(
-            overdone & np.where(has_reference, parameter.reference, first_possible), np.nan, forced
-        )
+        forced = np.where(overdone & np.where(has_reference, parameter.reference, first_possible), np.nan, forced)
         if is_broken(forced).any():
             raise ValueError(
                 f"The values of {parameter.name} must add up to 1 over {parameter.simplex!r}, but those in `fixed` "
@@ -106,19 +102,14 @@ class Terms:
                 where = cell_frame({n: v for n, v in cells.variables.items() if n != name}, lacking)[:1]
                 first = dict(zip(AXIS, np.argwhere(lacking)[0] + 1, strict=True))
                 places = [
-                    f"{a} {first[a]}"
-                    for a in ("period", "time", "state", "to")
-                    if variable.values.shape[AXIS[a]] > 1
+                    f"{a} {first[a]}" for a in ("period", "time", "state", "to") if variable.values.shape[AXIS[a]] > 1
                 ]
                 raise ValueError(
                     f"{self.parameter.name} needs {name!r} where it has no value, first at {', '.join(places)} "
                     f"(counting from 1){'' if where.empty else f' with {where.iloc[0].to_dict()}'}. Add that row to "
                     "design_data, or that column to X."
                 )
-        return {
-            name: variable._replace(values=variable.at(cells.active))
-            for name, variable in cells.variables.items()
-        }
+        return {name: variable._replace(values=variable.at(cells.active)) for name, variable in cells.variables.items()}
 
     def _raw(self, cells: Cells) -> np.ndarray:
         """The kept columns on the grid, zero outside the active cells."""

@@ -83,9 +83,7 @@ def _from_all_starts(likelihood: Likelihood) -> tuple[Optima, np.ndarray]:
             bar.update()
 
         on_step = show if settings.verbose else None
-        return maximise(
-            likelihood, starts, inverse, tolerance(likelihood), settings.max_iter, on_step
-        ), inverse
+        return maximise(likelihood, starts, inverse, tolerance(likelihood), settings.max_iter, on_step), inverse
 
 
 def _auto_starts(likelihood: Likelihood) -> int:
@@ -146,9 +144,7 @@ def _with_positive_spread(model: Model, theta: np.ndarray) -> np.ndarray:
     return flipped
 
 
-def _finish(
-    likelihood: Likelihood, theta: np.ndarray, iterations: int, restarts: np.ndarray, error: float
-) -> Fit:
+def _finish(likelihood: Likelihood, theta: np.ndarray, iterations: int, restarts: np.ndarray, error: float) -> Fit:
     """Go on from ``theta`` for as long as the Hessian shows a way up: a stall, a saddle or a false boundary."""
     model, tol = likelihood.model, tolerance(likelihood)
     budget = model.settings.max_iter

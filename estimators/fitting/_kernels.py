@@ -25,9 +25,7 @@ def run(kernel: Kernel, structure: Structure, arrays: dict, data: Any = (), *opt
     shapes = tuple((name, array.shape[2:]) for name, array in arrays.items())
     flat = tf.nest.flatten(data)
     given = [item for item in flat if item is not None]
-    layout = _Layout(
-        data, tuple(item if item is None else (_open_shape(item), item.dtype.name) for item in flat)
-    )
+    layout = _Layout(data, tuple(item if item is None else (_open_shape(item), item.dtype.name) for item in flat))
     with _executor():
         function = _traced(kernel, structure, shapes, layout, options)
         results = function(*map(tf.constant, arrays.values()), *map(tf.convert_to_tensor, given))

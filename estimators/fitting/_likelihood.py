@@ -59,19 +59,13 @@ class Likelihood:
         for position, part in enumerate(self._parts):
             member = (sample.group[part.owner, None] == np.arange(groups)) & waiting
             waiting &= ~member.any(axis=0)
-            self._parts[position] = part._replace(
-                hosts=(member & (np.cumsum(member, axis=0) == 1)).astype(float)
-            )
+            self._parts[position] = part._replace(hosts=(member & (np.cumsum(member, axis=0) == 1)).astype(float))
         self.numbers = sum(part.numbers for part in self._parts)
         self._only_data = None
         if len(self._freq) == 1:
-            self._only_data = [
-                tf.nest.map_structure(_as_tensor, part.data(self._freq)) for part in self._parts
-            ]
+            self._only_data = [tf.nest.map_structure(_as_tensor, part.data(self._freq)) for part in self._parts]
 
-    def __call__(
-        self, theta: np.ndarray, replicate: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, theta: np.ndarray, replicate: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Values ``[B]`` and gradients ``[B, size]``; row b of ``theta`` goes with ``freq[replicate[b]]``."""
         value, gradient, _ = self.evaluate(theta, replicate)
         return value, gradient
@@ -88,9 +82,7 @@ class Likelihood:
                 for rows in batches(len(theta), part.numbers):
                     freq = self._freq if self._only_data else self._freq[replicate[rows]]
                     table, weights = self._only_data[position] if self._only_data else part.data(freq)
-                    weight = (
-                        part.seen(freq) if self._unseen_term == "conditional" else unseen[rows] @ part.hosts.T
-                    )
+                    weight = part.seen(freq) if self._unseen_term == "conditional" else unseen[rows] @ part.hosts.T
                     arrays, pull_back = part.evaluate(theta[rows])
                     total, log_zero, gradients = _kernels.run(
                         _kernels.value_and_gradient,
@@ -132,9 +124,7 @@ class Likelihood:
         profiles = np.arange(sample.profiles)
         codes = study.nest(sample.codes)
         if study.nested:  # the tables find a removal by the last code
-            codes[:, -1, -1] = np.where(
-                sample.codes[:, -1] == NOT_LOOKED_FOR, NOT_LOOKED_FOR, codes[:, -1, -1]
-            )
+            codes[:, -1, -1] = np.where(sample.codes[:, -1] == NOT_LOOKED_FOR, NOT_LOOKED_FOR, codes[:, -1, -1])
         tabulate = Tabulator(codes, study.sizes["state"], sample.profile, sample.profiles)
         starts = np.searchsorted(sample.profile, profiles)
         return _Part(

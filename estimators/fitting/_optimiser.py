@@ -47,9 +47,7 @@ def maximise(
     length, failures, iterations = np.ones(count), np.zeros(count, int), np.zeros(count, int)
     while True:
         state = Optima(theta, value, gradient, iterations)
-        going = (
-            np.isfinite(value) & ~state.converged(tol) & (iterations < max_iter) & (failures < _MOST_FAILURES)
-        )
+        going = np.isfinite(value) & ~state.converged(tol) & (iterations < max_iter) & (failures < _MOST_FAILURES)
         if not going.any():
             return state
         at = np.flatnonzero(going)

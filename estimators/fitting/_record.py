@@ -24,9 +24,7 @@ def to_plain(value: Any) -> Any:
     """An argument with its pandas objects spelt out, so that it does not depend on pandas' own pickles."""
     if isinstance(value, pd.DataFrame):
         columns = [_column_to_plain(column) for _, column in value.items()]
-        index = [
-            _column_to_plain(pd.Series(value.index.get_level_values(i))) for i in range(value.index.nlevels)
-        ]
+        index = [_column_to_plain(pd.Series(value.index.get_level_values(i))) for i in range(value.index.nlevels)]
         names = {"names": to_plain(value.columns), "index_names": list(value.index.names)}
         return {_TAG: "frame", **names, "columns": columns, "index": index}
     if isinstance(value, pd.Series | pd.Index):
@@ -46,12 +44,8 @@ def from_plain(value: Any) -> Any:
         random.set_state(value["state"])
         return random
     if value.get(_TAG) == "frame":
-        index = pd.MultiIndex.from_arrays(
-            list(map(_column_from_plain, value["index"])), names=value["index_names"]
-        )
-        frame = pd.DataFrame(
-            dict(enumerate(map(_column_from_plain, value["columns"]))), pd.RangeIndex(len(index))
-        )
+        index = pd.MultiIndex.from_arrays(list(map(_column_from_plain, value["index"])), names=value["index_names"])
+        frame = pd.DataFrame(dict(enumerate(map(_column_from_plain, value["columns"]))), pd.RangeIndex(len(index)))
         return frame.set_axis(value["names"], axis=1).set_axis(
             index if index.nlevels > 1 else index.get_level_values(0)
         )

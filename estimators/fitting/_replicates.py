@@ -48,9 +48,7 @@ def fit_replicates(design: Design, weights: np.ndarray, starts: np.ndarray) -> t
     for start in range(1, len(starts)):
         keep_better(Optima(*(part[start * count : (start + 1) * count] for part in found)), everyone)
     inner = off_the_boundary(model, best.theta)
-    again = np.flatnonzero(
-        ~best.converged(tol) | (np.abs(inner - best.theta).max(axis=1, initial=0.0) > _EXTREME - 4)
-    )
+    again = np.flatnonzero(~best.converged(tol) | (np.abs(inner - best.theta).max(axis=1, initial=0.0) > _EXTREME - 4))
     if len(again):
         keep_better(climb(inner[again], again), again)
     return best, best.converged(tol)

@@ -18,11 +18,7 @@ def data_start(likelihood: Likelihood) -> np.ndarray:
     theta, targets = np.zeros(model.size), _rough_predictors(model)
     settings, sizes = model.settings, model.study.sizes
     # Classes that start out alike would stay alike.
-    apart = (
-        0.7 * model.study.scores
-        if settings.heterogeneity == "logit-normal"
-        else np.linspace(-1, 1, sizes["class"])
-    )
+    apart = 0.7 * model.study.scores if settings.heterogeneity == "logit-normal" else np.linspace(-1, 1, sizes["class"])
     for name, parameter in model.parameters.items():
         target = trim(targets.get(name, along(0.0)), parameter.sizes)
         if "mixture" in model.scope.in_formula[name] and name != "mixture" and sizes["class"] > 1:
@@ -37,17 +33,13 @@ def data_start(likelihood: Likelihood) -> np.ndarray:
     return theta
 
 
-def random_starts(
-    likelihood: Likelihood, centre: np.ndarray, count: int, random: np.random.RandomState
-) -> np.ndarray:
+def random_starts(likelihood: Likelihood, centre: np.ndarray, count: int, random: np.random.RandomState) -> np.ndarray:
     """Points ``[count, size]`` around ``centre`` at which the likelihood is finite."""
     shifts = random.normal(size=(count, len(centre)))
     for name, predictor in likelihood.design.predictors.items():
         block = likelihood.model.blocks.get(name)
         if block and block.stop > block.start and count:
-            reach = np.abs(predictor.rows[:: max(len(predictor.rows) // 5000, 1)] @ shifts[:, block].T).max(
-                axis=0
-            )
+            reach = np.abs(predictor.rows[:: max(len(predictor.rows) // 5000, 1)] @ shifts[:, block].T).max(axis=0)
             shifts[:, block] /= np.maximum(reach / 2.5, 1.0)[:, None]
     for _ in range(12 if count else 0):
         outside = ~np.isfinite(likelihood(centre + shifts)[0])
@@ -127,13 +119,9 @@ def _rough_predictors(model: Model) -> dict[str, np.ndarray]:
     state = codes[row, occasion] - 1
     result["initial"] = relative(np.bincount(state, freq[row], states), "state")
     pair = np.flatnonzero(row[1:] == row[:-1])
-    moves = np.bincount(state[pair] * states + state[pair + 1], freq[row[pair]], states**2).reshape(
-        states, states
-    )
+    moves = np.bincount(state[pair] * states + state[pair + 1], freq[row[pair]], states**2).reshape(states, states)
     if study.settings.dwell is None:
-        result["transition"] = relative(
-            moves, "state", "to", reference=study.index("state") == study.index("to")
-        )
+        result["transition"] = relative(moves, "state", "to", reference=study.index("state") == study.index("to"))
     result["misclassification"] = along(-2.5)
     if kind == STOPOVER:
         arrivals = np.bincount(first.ravel(), weight.ravel(), study.sizes["time"])

@@ -37,13 +37,9 @@ class AbundanceCells:
     ) -> None:
         breakdown = read_by(model, data, by)
         if alive and (not model.study.nested or "time" in breakdown):
-            raise ValueError(
-                "alive=True counts the animals of a multi-period stopover model by period or tenure."
-            )
+            raise ValueError("alive=True counts the animals of a multi-period stopover model by period or tenure.")
         self.design = design = model.apply(data, breakdown.covariates)
-        self.has_size = UNSEEN in model.blocks and (
-            same_sample(model, data) if has_size is None else has_size
-        )
+        self.has_size = UNSEEN in model.blocks and (same_sample(model, data) if has_size is None else has_size)
         stratum, strata = strata_of(design, data, breakdown.covariates)
         self._counter: CaptureCounter | OccupancyCounter
         if model.settings.kind == CJS:

@@ -43,19 +43,13 @@ class CaptureCounter:
         columns = {"tenure": study.period_of[self._time] - study.period_of[marked[keep]], "age": self._age}
         columns |= {"occasion": self._time, "span": span[self._time]}
         keys = [key for key in columns if key in grid]
-        cell = pd.MultiIndex.from_frame(grid[keys]).get_indexer(
-            pd.MultiIndex.from_arrays([columns[k] for k in keys])
-        )
+        cell = pd.MultiIndex.from_frame(grid[keys]).get_indexer(pd.MultiIndex.from_arrays([columns[k] for k in keys]))
         self._strata = int(stratum.max()) + 1
         entries = (stratum[sample.profile[self._row]] * len(grid) + cell, np.arange(len(cell)))
-        self._member = scipy.sparse.csr_array(
-            (np.ones(len(cell)), entries), (self._strata * len(grid), len(cell))
-        )
+        self._member = scipy.sparse.csr_array((np.ones(len(cell)), entries), (self._strata * len(grid), len(cell)))
         states = pd.DataFrame({"state": np.array(study.states, object)[: self._states]})
         cells = grid.merge(states, how="cross")
-        exists = study.available[cells["period"] - 1, np.tile(np.arange(self._states), len(grid))] | (
-            "state" not in by
-        )
+        exists = study.available[cells["period"] - 1, np.tile(np.arange(self._states), len(grid))] | ("state" not in by)
         self._kept, self.cells = np.flatnonzero(exists), cells[exists]
         unsampled = np.flatnonzero(~sample.sampled.any(axis=0)[1:]) + 1
         if self._spans_occasions:
@@ -68,13 +62,9 @@ class CaptureCounter:
         if self._spans_occasions:
             return pd.DataFrame({"span": np.unique(span[1:])}).assign(period=lambda frame: frame["span"] + 1)
         time, age = (
-            np.tril_indices(study.occasions)
-            if {"age", "tenure"} & set(by.order)
-            else (np.arange(study.occasions), 0)
+            np.tril_indices(study.occasions) if {"age", "tenure"} & set(by.order) else (np.arange(study.occasions), 0)
         )
-        grid = pd.DataFrame(
-            {"occasion": time, "period": study.period_of[time] + 1, "time": study.time_of[time] + 1}
-        )
+        grid = pd.DataFrame({"occasion": time, "period": study.period_of[time] + 1, "time": study.time_of[time] + 1})
         extra = {"age": age, "tenure": study.period_of[time] - study.period_of[time - age]}
         return grid.assign(**{key: extra[key] for key in extra if key in by})[time > 0].drop_duplicates()
 
@@ -92,9 +82,7 @@ class CaptureCounter:
         if self._spans_occasions:
             staying = self._at_captures("survival", theta, age=self._age)
             if "transience" in self._design.predictors:
-                staying = staying * (
-                    1 - self._at_captures("transience", theta) * (self._age == 0)[:, None, None]
-                )
+                staying = staying * (1 - self._at_captures("transience", theta) * (self._age == 0)[:, None, None])
             # A removed animal leaves for certain, but the others that it stands for do not.
             staying = staying * np.where(self._is_removal[:, None, None], 1 - capture, 1.0)
             leaving = np.where(self._ends_span[:, None, None], 1.0, 1 - staying)
@@ -107,9 +95,7 @@ class CaptureCounter:
             summed = summed if self._states > 1 else summed.sum(axis=2, keepdims=True)
             flat = self._member @ summed.swapaxes(0, 1).reshape(len(self._row), len(theta) * self._states)
             flat = flat.reshape(self._strata, -1, len(theta), self._states).transpose(2, 0, 1, 3)
-            total[:] = np.where(
-                self._is_blind, np.nan, flat.reshape(len(theta), self._strata, -1)[..., self._kept]
-            )
+            total[:] = np.where(self._is_blind, np.nan, flat.reshape(len(theta), self._strata, -1)[..., self._kept])
         return totals
 
     def _at_captures(self, name: str, theta: np.ndarray, **more: np.ndarray) -> np.ndarray:
@@ -124,10 +110,7 @@ class CaptureCounter:
             "level": classes % sizes["level"],
             "state": np.arange(sizes["state"]),
         }
-        clipped = (
-            np.minimum(index.get(axis, 0), size - 1)
-            for axis, size in zip(AXES, values.shape[1:], strict=True)
-        )
+        clipped = (np.minimum(index.get(axis, 0), size - 1) for axis, size in zip(AXES, values.shape[1:], strict=True))
         return values[(slice(None), *clipped)]
 
     def _posterior(self, theta: np.ndarray) -> np.ndarray:
@@ -141,9 +124,7 @@ class CaptureCounter:
             place[chunk.rows] = np.stack(np.indices(chunk.rows.shape), axis=-1)
             inside = np.flatnonzero(np.isin(self._row, chunk.rows))
             arrays = assembly.for_profiles(chunk.owner)(theta)[0]
-            chance = _kernels.run(
-                _kernels.occupancy, assembly.structure, arrays, chunk.codes, False, False, True, True
-            )
+            chance = _kernels.run(_kernels.occupancy, assembly.structure, arrays, chunk.codes, False, False, True, True)
             chance = chance.reshape(*chance.shape[:3], assembly.classes, study.occasions, -1)
             height, slot = place[self._row[inside]].T
             share[:, inside] = chance[height, :, slot, :, self._time[inside]].swapaxes(0, 1)

@@ -30,9 +30,7 @@ def read_by(model: Model, data: Encoded, by: str | Sequence[str] | None) -> Brea
     """An animal has a state and an age only on an occasion, so those keys bring ``time`` with them."""
     settings, several = model.settings, len(model.study.lengths) > 1
     if by is None:
-        usual = {CLOSED: ["time", "state"], CJS: [*["period"] * several, "time"]}.get(
-            settings.kind, ["period"]
-        )
+        usual = {CLOSED: ["time", "state"], CJS: [*["period"] * several, "time"]}.get(settings.kind, ["period"])
         by = [*settings.group_columns, *usual]
     keys = list(dict.fromkeys([by] if isinstance(by, str) else by))
     design_keys = ("period", "time", "state") if settings.kind == CLOSED else _DESIGN_KEYS
@@ -58,9 +56,7 @@ def strata_of(design: Design, data: Encoded, columns: list[str]) -> tuple[np.nda
     return stratum, frame.iloc[first].reset_index(drop=True)
 
 
-def tidy_cells(
-    strata: pd.DataFrame, cells: pd.DataFrame, by: Breakdown, states: Sequence[str]
-) -> pd.DataFrame:
+def tidy_cells(strata: pd.DataFrame, cells: pd.DataFrame, by: Breakdown, states: Sequence[str]) -> pd.DataFrame:
     """Cross strata with cells and sort by the keys. The index says where each row stood before."""
     table = strata.merge(cells, how="cross")[by.order]
     if not by.order:

@@ -45,9 +45,7 @@ def weighted_total(freq: np.ndarray, log_probs: np.ndarray) -> float:
 def criterion_on(fit: Fit, data: Encoded, name: str) -> float:
     """A criterion at the fitted probabilities. On other data than the training set, N is n / (1 - L0)."""
     if same_sample(fit.model, data):
-        return information_criterion(
-            name, fit.log_likelihood, fit.n_parameters, effective_size(fit.model.design)
-        )
+        return information_criterion(name, fit.log_likelihood, fit.n_parameters, effective_size(fit.model.design))
     design = fit.model.apply(data)
     sample = design.sample
     if fit.model.settings.estimates_unseen:

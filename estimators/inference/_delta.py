@@ -34,15 +34,11 @@ class Linearised(NamedTuple):
         return np.linalg.norm(self.confounded, axis=0) > MOVES * scale
 
 
-def linearise(
-    fit: Fit, function: Callable[[np.ndarray], np.ndarray], value: np.ndarray | None = None
-) -> Linearised:
+def linearise(fit: Fit, function: Callable[[np.ndarray], np.ndarray], value: np.ndarray | None = None) -> Linearised:
     """Differentiate ``function``, from coefficients ``[B, size]`` to ``[B, m]``, by central differences."""
     directions = np.hstack(fit.curvature).T
     steps = _STEP / np.linalg.norm(directions, axis=1, keepdims=True)
-    shifts = np.vstack(
-        [steps * directions, -steps * directions, np.zeros((int(value is None), len(fit.theta)))]
-    )
+    shifts = np.vstack([steps * directions, -steps * directions, np.zeros((int(value is None), len(fit.theta)))])
     with np.errstate(all="ignore"):
         values = function(fit.theta + shifts) if len(shifts) else np.zeros((0, len(value)))  # type: ignore[arg-type]
         value = values[-1] if value is None else value

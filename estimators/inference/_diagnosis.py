@@ -52,9 +52,7 @@ def _labelled_cells(fit: Fit, parameters: pd.Index) -> tuple[list[str], list[Par
         if len(cells.cells) <= _MOST_CELLS:
             tables.append(cells)
             rows = cells.cells.to_dict("records") or [{}]
-            labels += [
-                f"{name}({', '.join(f'{k}={v}' for k, v in row.items())})".removesuffix("()") for row in rows
-            ]
+            labels += [f"{name}({', '.join(f'{k}={v}' for k, v in row.items())})".removesuffix("()") for row in rows]
     return labels, tables
 
 
@@ -85,9 +83,7 @@ def doubts(fit: Fit, found: Coefficients, products: pd.DataFrame) -> list[Warnin
     """Everything that the user should know before trusting this fit."""
     settings, notes = fit.model.settings, list[Warning]()
     if not fit.converged:
-        rising = (
-            " A cumulative arrival curve may have gone flat." if settings.arrival_link == "cumulative" else ""
-        )
+        rising = " A cumulative arrival curve may have gone flat." if settings.arrival_link == "cumulative" else ""
         notes.append(
             ConvergenceWarning(
                 f"The fit did not reach a maximum: after {fit.iterations} iterations the largest gradient is "

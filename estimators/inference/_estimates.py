@@ -55,9 +55,7 @@ class ParameterCells:
         keys = [ranks(variable.at(exists)) for variable in (*by_row, *variables.values())]
         order = np.argsort(is_forced, kind="stable")
         pick = (
-            order[distinct_rows(np.zeros(len(order), int), *(key[order] for key in keys))[1]]
-            if len(order)
-            else order
+            order[distinct_rows(np.zeros(len(order), int), *(key[order] for key in keys))[1]] if len(order) else order
         )
         self.cells = cell_frame(variables, exists).iloc[pick].reset_index(drop=True)
         self._index = np.unravel_index(position[pick], full)
@@ -104,9 +102,7 @@ def _labelling_variables(model: Model, name: str) -> list[str]:
         implied = ["tenure"]
     names += [extra for extra in implied if extra not in names and extra.capitalize() not in names]
     order = ["period", "tenure", "last_state", "occasion", "time", "age", "dwell", "state", "to"]
-    return sorted(
-        names, key=lambda n: order.index(n.lower()) if n.lower() in order and n in study.variables else -1
-    )
+    return sorted(names, key=lambda n: order.index(n.lower()) if n.lower() in order and n in study.variables else -1)
 
 
 def _read_newdata(model: Model, name: str, newdata: Any) -> tuple[dict[str, Variable], dict[str, np.ndarray]]:
@@ -136,11 +132,7 @@ def _read_newdata(model: Model, name: str, newdata: Any) -> tuple[dict[str, Vari
             rows = frame.index[variable.is_missing().reshape(len(frame), -1).any(axis=1)]
             raise ValueError(f"newdata has a missing or unknown value of {column!r} in rows {some(rows)}.")
     for column in scope.design_variables(model.parameters[name]):
-        if (
-            column in frame
-            and column not in given
-            and (column in needed or column not in model.data.covariates)
-        ):
+        if column in frame and column not in given and (column in needed or column not in model.data.covariates):
             selectors[column] = model.study.variables[column].encode(frame[column])
     return given, selectors
 

@@ -12,13 +12,9 @@ def fingerprint(data: Encoded, columns: list[str]) -> pd.Series:
     """The number of animals with each history and these covariates, whatever the order and pooling of rows."""
     labels = np.array(["0", *data.labels, "."], object)
     code_hash = pd.util.hash_array(labels)[data.codes]
-    key = (code_hash * pd.util.hash_array(np.arange(data.codes.shape[1]))).sum(axis=1) + data.removed.astype(
-        np.uint64
-    )
+    key = (code_hash * pd.util.hash_array(np.arange(data.codes.shape[1]))).sum(axis=1) + data.removed.astype(np.uint64)
     if columns:
-        key = (
-            key + pd.util.hash_pandas_object(data.covariates[columns].astype(object), index=False).to_numpy()
-        )
+        key = key + pd.util.hash_pandas_object(data.covariates[columns].astype(object), index=False).to_numpy()
     counts = pd.Series(data.freq).groupby(key).sum()
     return counts[counts > 0]
 

@@ -26,9 +26,7 @@ class Totals(NamedTuple):
 class OccupancyCounter:
     """Counts animals in the cells that ``by`` asks for. ``has_size`` says that the fitted N applies."""
 
-    def __init__(
-        self, design: Design, by: Breakdown, stratum: np.ndarray, has_size: bool, alive: bool
-    ) -> None:
+    def __init__(self, design: Design, by: Breakdown, stratum: np.ndarray, has_size: bool, alive: bool) -> None:
         self._design, self._by, self._stratum = design, by, stratum
         self._has_size, self._alive = has_size, alive
         study = design.model.study
@@ -88,17 +86,13 @@ class OccupancyCounter:
                 weight[0] = unseen[rows][:, chunk.owner] * hosts
                 parts = [np.einsum("hbs,hbsc->sbc", weight, chance)]
                 if errors:
-                    spread = (unseen_variance[rows][:, chunk.owner] * hosts).T[..., None] * chance[
-                        0
-                    ].swapaxes(0, 1) ** 2
-                    parts.append(
-                        np.einsum("hbs,hbsc->sbc", weight, chance * np.maximum(1 - chance, 0)) + spread
-                    )
+                    spread = (unseen_variance[rows][:, chunk.owner] * hosts).T[..., None] * chance[0].swapaxes(
+                        0, 1
+                    ) ** 2
+                    parts.append(np.einsum("hbs,hbsc->sbc", weight, chance * np.maximum(1 - chance, 0)) + spread)
                     parts.append(np.einsum("hbs,hbsc->sbc", weight[1:], chance[1:] > 1 - 1e-9))
                 for total, part in zip(totals, parts, strict=False):
-                    total[rows] += _by_stratum(part, self._stratum[chunk.owner], total.shape[1]).swapaxes(
-                        0, 1
-                    )
+                    total[rows] += _by_stratum(part, self._stratum[chunk.owner], total.shape[1]).swapaxes(0, 1)
         return totals
 
     def _chance(self, assembly: Assembly, arrays: dict, chunk: Rows) -> np.ndarray:
@@ -116,7 +110,5 @@ class OccupancyCounter:
 
 def _by_stratum(values: np.ndarray, stratum: np.ndarray, strata: int) -> np.ndarray:
     """Sum ``values [n, ...]`` into ``[strata, ...]``."""
-    member = scipy.sparse.csr_array(
-        (np.ones(len(stratum)), (stratum, np.arange(len(stratum)))), (strata, len(stratum))
-    )
+    member = scipy.sparse.csr_array((np.ones(len(stratum)), (stratum, np.arange(len(stratum)))), (strata, len(stratum)))
     return (member @ values.reshape(len(values), -1)).reshape(strata, *values.shape[1:])

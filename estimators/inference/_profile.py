@@ -57,9 +57,7 @@ class Profile:
         def excess(value: float) -> float:
             # The root of the fall is close to linear in the value, so few steps are needed.
             if value not in roots:
-                roots[value] = np.sqrt(np.clip(self._fit.log_likelihood - self(value), 0.0, 1e6)) - np.sqrt(
-                    drop
-                )
+                roots[value] = np.sqrt(np.clip(self._fit.log_likelihood - self(value), 0.0, 1e6)) - np.sqrt(drop)
             return roots[value]
 
         inside, step = self.estimate, min(self.se * np.sqrt(2 * drop), 2 * self.unit)

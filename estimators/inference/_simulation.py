@@ -37,9 +37,7 @@ def release_arrays(assembly: Assembly, arrays: dict, codes: np.ndarray) -> dict:
 
     arrays = {**arrays, "release": spread((first[:, None] == np.arange(study.occasions)).astype(float))}
     if study.sizes["state"] > 1 and "initial" not in arrays:
-        arrays["initial"] = spread(
-            np.eye(study.sizes["state"])[codes[np.arange(len(codes)), first] - 1][:, None]
-        )
+        arrays["initial"] = spread(np.eye(study.sizes["state"])[codes[np.arange(len(codes)), first] - 1][:, None])
     return arrays
 
 
@@ -108,9 +106,7 @@ def _animals(fit: Fit, replicates: int, random: np.random.Generator) -> tuple[np
     order = np.argsort(sample.row_of, kind="stable")
     edges = np.round(np.cumsum(expected[order]), 6)
     counts = np.diff(np.floor(edges + random.random((replicates, 1))), prepend=0.0, axis=1).astype(int)
-    return np.repeat(np.tile(order, replicates), counts.ravel()), np.repeat(
-        np.arange(replicates), counts.sum(axis=1)
-    )
+    return np.repeat(np.tile(order, replicates), counts.ravel()), np.repeat(np.arange(replicates), counts.sum(axis=1))
 
 
 def _remove_some(fit: Fit, codes: np.ndarray, random: np.random.Generator) -> np.ndarray:

@@ -18,8 +18,6 @@ def read():
     """Read histories from the content of a file."""
 
     def read(content, **options):
-        return read_histories(
-            io.BytesIO(content.encode() if isinstance(content, str) else content), **options
-        )
+        return read_histories(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
 
     return read

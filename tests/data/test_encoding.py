@@ -42,11 +42,7 @@ def test_every_form_gives_the_same_codes(X):
     assert (data.codes.dtype, data.labels, data.freq.tolist()) == (np.int8, ("1", "2"), [1, 1, 1])
 
 
-@given(
-    st.lists(
-        st.lists(st.sampled_from(["0", ".", "A", "é", "10", "pond"]), min_size=3, max_size=3), min_size=1
-    )
-)
+@given(st.lists(st.lists(st.sampled_from(["0", ".", "A", "é", "10", "pond"]), min_size=3, max_size=3), min_size=1))
 def test_codes_stand_for_the_cells_and_decode_again(rows):
     rows = [[*row, "A"] for row in rows]
     data = encode_histories(rows)

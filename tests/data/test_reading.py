@@ -14,10 +14,7 @@ CH = "ch,freq,site,w\n010,1,Côte,1.5\n110,-2,Hill,12.25\n001,3,Hill,3\n"
 COLUMNS = "y1,y2,y3,freq,site,w\n0,1,0,1,Côte,1.5\n1,1,0,-2,Hill,12.25\n0,0,1,3,Hill,3\n"
 SAVED_AS = {
     "plain": lambda text: text,
-    **{
-        code: lambda text, code=code: text.encode(code)
-        for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")
-    },
+    **{code: lambda text, code=code: text.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     "separate accents": lambda text: text.replace("ô", "o\u0302"),
     "windows": lambda text: text.replace("\n", "\r\n"),
     "old mac": lambda text: text.replace("\n", "\r"),

@@ -66,9 +66,7 @@ def test_inp_has_a_column_per_group():
     assert file.getvalue().splitlines()[1:] == lines
 
 
-@pytest.mark.parametrize(
-    ("bad", "message"), [(X.assign(weight=np.nan), "'weight'"), (["pond,0"], "single letters")]
-)
+@pytest.mark.parametrize(("bad", "message"), [(X.assign(weight=np.nan), "'weight'"), (["pond,0"], "single letters")])
 def test_a_failed_write_leaves_the_old_file(tmp_path, bad, message):
     path = tmp_path / "a.inp"
     path.write_text("old")

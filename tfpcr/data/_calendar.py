@@ -132,9 +132,7 @@ def _label_dates(labels: Sequence[str], dayfirst: bool | None) -> np.ndarray:
     """Dates at the labels' own resolution: days, months or years."""
     stems = {re.split(r"\d", label, maxsplit=1)[0] for label in labels}
     stem = stems.pop() if len(stems) == 1 else ""
-    if not month_number(
-        stem.casefold().strip(" -_.")
-    ):  # R puts an X before a header that starts with a digit
+    if not month_number(stem.casefold().strip(" -_.")):  # R puts an X before a header that starts with a digit
         labels = [label.removeprefix(stem) for label in labels]
     months = [_year_month(label) for label in labels]
     if all(re.fullmatch(r"(1[7-9]|2[01])\d\d", label) for label in labels):

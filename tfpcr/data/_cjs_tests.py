@@ -61,9 +61,7 @@ def cjs_tests(X: Any, *, groups: str | Sequence[str] | None = None) -> pd.DataFr
             f"`groups` names {listing(unknown)}, but X has {listing(covariates.columns) or 'no covariates'}."
         )
     if len(gaps := np.flatnonzero(covariates[names].isna().any(axis=1))):
-        raise ValueError(
-            f"The group is missing in {name_rows(covariates.index, gaps)}: fill it in or drop it."
-        )
+        raise ValueError(f"The group is missing in {name_rows(covariates.index, gaps)}: fill it in or drop it.")
     if (data.codes[:, data.codes.max(axis=0) > 0] < 0).any():
         warn("The tests count '.' as not seen where other animals were looked for, which can bias them.")
 

@@ -140,11 +140,7 @@ def _in_order(names: list[Any], positions: list[int], advice: str) -> list[int]:
     """Put numbered or dated columns in order of time, as after they were sorted as text (y1, y10, y2)."""
     headers = [str(names[i]) for i in positions]
     keys = [tuple(map(int, re.findall(r"\d+", header))) for header in headers]
-    if (
-        keys == sorted(keys)
-        or len(set(keys)) < len(keys)
-        or any(_CALENDAR_WORDS.search(h.lower()) for h in headers)
-    ):
+    if keys == sorted(keys) or len(set(keys)) < len(keys) or any(_CALENDAR_WORDS.search(h.lower()) for h in headers):
         return positions
     dated = all(key and key[0] > 1700 for key in keys)
     if not dated and any(len(key) != 1 for key in keys):

@@ -167,9 +167,7 @@ def warn_dropped(index: Any, kept: np.ndarray) -> None:
 def _split_frame(X: pd.DataFrame) -> tuple[Coded, np.ndarray, pd.DataFrame]:
     _require_rows(len(X))
     columns, freq = assign_columns(X)
-    cells = (
-        X.iloc[:, columns[0]].to_numpy(dtype=object) if len(columns) == 1 else X.iloc[:, columns].to_numpy()
-    )
+    cells = X.iloc[:, columns[0]].to_numpy(dtype=object) if len(columns) == 1 else X.iloc[:, columns].to_numpy()
     coded = _encode_array(cells, X.index)
     signed = np.ones(len(X), np.int64) if freq is None else check_freq(X.iloc[:, freq].to_numpy(), X.index)
     others = sorted(set(range(X.shape[1])) - {freq, *columns})
@@ -178,9 +176,7 @@ def _split_frame(X: pd.DataFrame) -> tuple[Coded, np.ndarray, pd.DataFrame]:
 
 def _as_array(X: Any) -> np.ndarray:
     if isinstance(X, str | bytes | os.PathLike):
-        raise TypeError(
-            f"X must be {_FORMS}, not the single value {show(X)}. Read files with read_histories."
-        )
+        raise TypeError(f"X must be {_FORMS}, not the single value {show(X)}. Read files with read_histories.")
     if hasattr(X, "toarray"):
         raise TypeError(f"Sparse matrices are not supported: X must be {_FORMS}. Pass X.toarray().")
     if isinstance(X, Mapping | Set) or not (isinstance(X, Iterable) or hasattr(X, "__array__")):

@@ -37,9 +37,7 @@ class Fields:
         simple = set(map(simplify, row))
         when = self.occasion[0] if self.occasion else self.date
         wanted = ((self.animal, ID_NAMES), (when, _DATE_NAMES))
-        found = all(
-            simple.intersection(usual if name is None else [simplify(name)]) for name, usual in wanted
-        )
+        found = all(simple.intersection(usual if name is None else [simplify(name)]) for name, usual in wanted)
         return found or None
 
     def resolve(self, names: list[Any]) -> None:
@@ -50,9 +48,7 @@ class Fields:
                 return names[position]
             found = [name for name in names if simplify(name) in usual]
             if len(found) != 1:
-                problem = (
-                    f"It could be {listing(found)}" if found else f"The columns are {listing(names, 20)}"
-                )
+                problem = f"It could be {listing(found)}" if found else f"The columns are {listing(names, 20)}"
                 raise ValueError(f"Name the column of {argument}s with `{argument}`. {problem}.")
             return found[0]
 
@@ -64,11 +60,7 @@ class Fields:
         self.removed = None if self.removed is None else column(self.removed, "removed", ())
 
     def used(self) -> list[Any]:
-        return [
-            name
-            for name in (self.animal, self.date, *self.occasion, self.state, self.removed)
-            if name is not None
-        ]
+        return [name for name in (self.animal, self.date, *self.occasion, self.state, self.removed) if name is not None]
 
 
 def load_records(
@@ -87,9 +79,7 @@ def load_records(
             if fields.date is not None and frame[fields.date].dtype.kind == "f":
                 days = frame[fields.date].to_numpy()
                 if not (np.abs(days) < 1e5).all():
-                    raise ValueError(
-                        f"{fields.date!r} is not an R Date in every row: convert it with as.Date."
-                    )
+                    raise ValueError(f"{fields.date!r} is not an R Date in every row: convert it with as.Date.")
                 frame[fields.date] = _R_ORIGIN + (days * 86400).astype("m8[s]")
             return frame
         fields.resolve(table.names)
@@ -147,9 +137,7 @@ def animal_codes(column: pd.Series, case_sensitive: bool | None) -> tuple[np.nda
     return merged[which], animals
 
 
-def state_codes(
-    frame: pd.DataFrame, name: Any, case_sensitive: bool | None
-) -> tuple[np.ndarray, tuple[str, ...]]:
+def state_codes(frame: pd.DataFrame, name: Any, case_sensitive: bool | None) -> tuple[np.ndarray, tuple[str, ...]]:
     if name is None:
         return np.ones(len(frame), np.int64), ("1",)
     which, distinct = pd.factorize(frame[name].to_numpy(dtype=object), use_na_sentinel=False)
@@ -170,9 +158,7 @@ def state_codes(
 def removal_flags(column: pd.Series) -> np.ndarray:
     which, distinct = pd.factorize(column.to_numpy(dtype=object), use_na_sentinel=False)
     blank = [pd.isna(value) or str(value).strip() in ("", "NA") for value in distinct]
-    flags = [
-        _FLAGS.get("0" if no else (symbol(v) or "").lower()) for v, no in zip(distinct, blank, strict=True)
-    ]
+    flags = [_FLAGS.get("0" if no else (symbol(v) or "").lower()) for v, no in zip(distinct, blank, strict=True)]
     if None in flags:
         position = flags.index(None)
         raise ValueError(

@@ -33,6 +33,4 @@ def attrs_of(X: Any, data: Encoded) -> dict[str, Any]:
     labels, periods = stored.get(LABELS, ()), stored.get(PERIODS, ())
     if isinstance(X, pd.DataFrame) and not labels:
         labels = occasion_headers(X)
-    return make_attrs(
-        labels if len(labels) == n_occasions else None, periods if sum(periods) == n_occasions else None
-    )
+    return make_attrs(labels if len(labels) == n_occasions else None, periods if sum(periods) == n_occasions else None)

@@ -67,9 +67,7 @@ def read_inp(lines: Iterable[str], groups: Any, covariates: Any) -> tuple[pd.Dat
 def inp_lines(frame: pd.DataFrame, labels: tuple[str, ...], groups: Any) -> Iterator[str]:
     """The lines of an .inp file for a checked frame of `ch`, `freq` and covariates."""
     if bad := [label for label in labels if not (len(label) == 1 and label.isascii() and label.isalnum())]:
-        raise ValueError(
-            f"MARK's states are single letters or digits, unlike {listing(bad)}: write a CSV file."
-        )
+        raise ValueError(f"MARK's states are single letters or digits, unlike {listing(bad)}: write a CSV file.")
     others = list(frame.columns[2:])
     numeric = [name for name in others if frame[name].dtype.kind in "iuf"]
     if groups is None:
@@ -136,8 +134,7 @@ def _read_comments(comments: list[str], n_records: int) -> tuple[dict[str, Any],
         return header, pd.DataFrame(rows, columns=header["text"])
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(
-            f"The file's 'tfpcr' comments no longer describe it ({error}). Delete the {_HEADER!r} comment. "
-            + _SETTLE
+            f"The file's 'tfpcr' comments no longer describe it ({error}). Delete the {_HEADER!r} comment. " + _SETTLE
         ) from None
 
 
@@ -196,9 +193,7 @@ def _parse(statements: Iterator[tuple[int, list[str]]]) -> tuple[list[str], pd.I
     index = pd.Index(lines, name="line")
     width = min(Counter(sizes).most_common(), key=lambda item: (-item[1], item[0]))[0]
     if width == 0:
-        raise ValueError(
-            f"The history on line {lines[sizes.index(0)]} has no frequency before its semicolon."
-        )
+        raise ValueError(f"The history on line {lines[sizes.index(0)]} has no frequency before its semicolon.")
     if len(odd := np.flatnonzero(np.array(sizes) != width)):
         raise ValueError(
             f"Most histories are followed by {width} numbers, but not in {name_rows(index, odd)} (the first "
@@ -213,9 +208,7 @@ def _group_table(groups: Any) -> pd.DataFrame | None:
     if isinstance(groups, pd.DataFrame | Mapping):
         return pd.DataFrame(groups)
     if isinstance(groups, int):
-        return pd.DataFrame(
-            {"group": [str(g + 1) for g in range(groups)]} if groups > 1 else {}, range(groups)
-        )
+        return pd.DataFrame({"group": [str(g + 1) for g in range(groups)]} if groups > 1 else {}, range(groups))
     return pd.DataFrame({"group": as_list(groups)})
 
 

@@ -154,17 +154,14 @@ def _assign_columns(table: Table, layout: Layout) -> tuple[int | None, int | Non
                 f"The file has no header, and column {position + 1} may not be an occasion. Name every "
                 "column with `names`, as in names=['ch', 'freq'] or names=['id', 'y1', 'y2', 'y3']."
             )
-    warn(
-        f"The file has no header, so all {used[-1] + 1} columns are read as occasions. If not, give `names`."
-    )
+    warn(f"The file has no header, so all {used[-1] + 1} columns are read as occasions. If not, give `names`.")
     return None, None, list(range(used[-1] + 1))
 
 
 def _given_occasions(names: list[str], given: Any, freq: int | None) -> list[int]:
     if isinstance(given, slice):
         ends = [
-            locate(names, end, "occasion_columns") if isinstance(end, str) else end
-            for end in (given.start, given.stop)
+            locate(names, end, "occasion_columns") if isinstance(end, str) else end for end in (given.start, given.stop)
         ]
         stop = ends[1] + 1 if isinstance(given.stop, str) else ends[1]
         positions = list(range(len(names))[ends[0] : stop : given.step])
@@ -186,9 +183,7 @@ def _clean_histories(cells: list[str], index: pd.Index) -> list[str]:
     histories = list(map(str.strip, cells))
     for position, text in enumerate(histories):
         if text in ("", "NA", "#N/A"):
-            raise ValueError(
-                f"The history is missing in {name_rows(index, [position])}: fill it in or drop it."
-            )
+            raise ValueError(f"The history is missing in {name_rows(index, [position])}: fill it in or drop it.")
         if text[0] in "'=":  # how people stop a spreadsheet from dropping zeros
             histories[position] = text.lstrip("=").strip("'\"")
     if len(histories) > 1 and all(map(_FLOAT.fullmatch, histories)):

@@ -111,9 +111,7 @@ def read_histories(
         if format == "inp":
             given = (ch, freq, occasion_columns, empty, sep, decimal, skiprows, names, table)
             if any(value is not None for value in given):
-                raise ValueError(
-                    "An .inp file has a fixed layout: describe it with `groups` and `covariates`."
-                )
+                raise ValueError("An .inp file has a fixed layout: describe it with `groups` and `covariates`.")
             frame, stored = read_inp(file.lines(), groups, covariates)
             values.check_columns(list(frame.columns))
             for name in frame.columns[2:]:
@@ -121,9 +119,7 @@ def read_histories(
             attrs = make_attrs(stored.get(LABELS), stored.get(PERIODS))
         else:
             if groups is not None or covariates is not None:
-                raise ValueError(
-                    f"`groups` and `covariates` describe .inp files, but this is read as {format}."
-                )
+                raise ValueError(f"`groups` and `covariates` describe .inp files, but this is read as {format}.")
             found = open_table(file, format, options, layout.judge)
             values.sep = found.sep
             frame, labels = parse_table(found, layout, values)
@@ -170,14 +166,10 @@ def _check_states(data: Encoded) -> None:
     labels, index = data.labels, data.covariates.index
     numeric = np.array([label.isdecimal() for label in labels])
     if set(map(str.upper, labels)) in ({"N", "Y"}, {"F", "T"}) and data.codes.all():
-        raise ValueError(
-            f"The histories hold {listing(labels)} but no 0. If these mean no and yes, write 0 and 1."
-        )
+        raise ValueError(f"The histories hold {listing(labels)} but no 0. If these mean no and yes, write 0 and 1.")
     marks = [code for code, label in enumerate(labels, 1) if label[0] in "-_=([" and not label[-1].isalnum()]
     if marks and len(ruled := np.flatnonzero(np.isin(data.codes, marks).all(axis=1))):
-        raise ValueError(
-            f"There are only dashes or units, not captures, in {name_rows(index, ruled)}: delete it."
-        )
+        raise ValueError(f"There are only dashes or units, not captures, in {name_rows(index, ruled)}: delete it.")
     if len(labels) == 1 or len(index) < 4:
         return
     if numeric.all():

@@ -118,9 +118,7 @@ def build_histories(
     unsampled = schedule.settle(empty if isinstance(by, str) else empty or "not seen")
     n_occasions = len(schedule.labels)
     if n_occasions < 2:
-        raise ValueError(
-            f"Histories need at least two occasions, but all records fall on {schedule.labels[0]}."
-        )
+        raise ValueError(f"Histories need at least two occasions, but all records fall on {schedule.labels[0]}.")
     check_size(len(animals), n_occasions)
 
     states, labels = state_codes(frame, fields.state, case_sensitive)
@@ -129,9 +127,7 @@ def build_histories(
 
     def where(pair: np.ndarray) -> str:
         animal = show(animals[who[pair[0]]])
-        return (
-            f"animal {animal} on occasion {schedule.labels[when[pair[0]]]} ({name_rows(frame.index, pair)})"
-        )
+        return f"animal {animal} on occasion {schedule.labels[when[pair[0]]]} ({name_rows(frame.index, pair)})"
 
     kept = choose_states(who * n_occasions + when, states, labels, conflict, where)
     codes: np.ndarray = np.zeros((len(animals), n_occasions), code_type(len(labels)))
@@ -144,9 +140,7 @@ def build_histories(
         last = np.zeros(len(animals), np.int64)
         np.maximum.at(last, who, when)
         if len(early := lost[when[lost] < last[who[lost]]]):
-            raise ValueError(
-                f"Removed but caught again later: {where(early[:1])}. Correct one of the records."
-            )
+            raise ValueError(f"Removed but caught again later: {where(early[:1])}. Correct one of the records.")
         freq[who[lost]] = -1
 
     columns = {"ch": decode_histories(codes, labels), "freq": freq, fields.animal: animals}

@@ -94,9 +94,7 @@ def pool_occasions(
     if sizes.ndim == 0:
         sizes = np.full(-(-n_occasions // int(sizes)), sizes)
     if sizes.sum() != n_occasions:
-        raise ValueError(
-            f"`occasions` adds up to {sizes.sum()}, but the histories have {n_occasions} occasions."
-        )
+        raise ValueError(f"`occasions` adds up to {sizes.sum()}, but the histories have {n_occasions} occasions.")
     if len(sizes) < 2:
         raise ValueError("Histories need at least two occasions, but `occasions` pools them all into one.")
 
@@ -115,9 +113,7 @@ def pool_occasions(
 
     series = _by_occasion(data.covariates.columns, n_occasions)
     if series:
-        warn(
-            f"Left out the covariates that vary by occasion, which cannot be pooled: {listing(list(series))}."
-        )
+        warn(f"Left out the covariates that vary by occasion, which cannot be pooled: {listing(list(series))}.")
     covariates = data.covariates.drop(columns=[name for names in series.values() for name in names])
     labels = attrs_of(X, data).get(LABELS)
     attrs = make_attrs([labels[k] for k in starts] if labels else None)
@@ -175,9 +171,7 @@ def _positions(keep: Any, labels: Sequence[str], n_occasions: int) -> np.ndarray
     chosen = np.asarray(as_list(keep))
     if chosen.dtype == bool:
         if len(chosen) != n_occasions:
-            raise ValueError(
-                f"`keep` has {len(chosen)} flags, but the histories have {n_occasions} occasions."
-            )
+            raise ValueError(f"`keep` has {len(chosen)} flags, but the histories have {n_occasions} occasions.")
         chosen = np.flatnonzero(chosen) + 1
     elif chosen.dtype.kind == "U":
         if unknown := [label for label in chosen if labels.count(label) != 1]:
@@ -202,6 +196,5 @@ def _by_occasion(names: Sequence[Any], n_occasions: int) -> dict[str, list[Any]]
     return {
         stem: [series[k] for k in sorted(series)]
         for stem, series in numbered.items()
-        if len(series) >= max(2, n_occasions - 1)
-        and sorted(series) == list(range(1, n_occasions + 1))[: len(series)]
+        if len(series) >= max(2, n_occasions - 1) and sorted(series) == list(range(1, n_occasions + 1))[: len(series)]
     }

@@ -74,9 +74,7 @@ def sufficient_statistics(
     data = encode_histories(X, ignore_states=ignore_states)
     labels = data.labels if states is None else tuple(map(str, as_list(states)))
     if len(set(labels)) < len(labels) or not set(data.labels) <= set(labels):
-        raise ValueError(
-            f"`states` must list each of {listing(data.labels, 20)} once, not {listing(labels)}."
-        )
+        raise ValueError(f"`states` must list each of {listing(data.labels, 20)} once, not {listing(labels)}.")
     n_times, n_states = data.codes.shape[1], len(labels)
     check_table("The table of successive captures", (n_times * n_states) ** 2)
     place = np.array([labels.index(label) for label in data.labels])

@@ -43,9 +43,7 @@ class HistorySummary:
     covariates: pd.DataFrame
 
     def __repr__(self) -> str:
-        return "\n\n".join(
-            ["\n".join(self._headlines()), *(t.to_string(max_rows=60) for t in self._tables())]
-        )
+        return "\n\n".join(["\n".join(self._headlines()), *(t.to_string(max_rows=60) for t in self._tables())])
 
     def _repr_html_(self) -> str:
         lines = "<br>".join(map(escape, self._headlines()))
@@ -57,8 +55,7 @@ class HistorySummary:
     def _headlines(self) -> list[str]:
         lines = [
             f"{self.n_animals:,} animals in {self.n_rows:,} rows, over {self.n_occasions:,} occasions",
-            f"{self.n_captures:,} captures; {self.n_recaptured:,} animals recaptured, "
-            f"{self.n_removed:,} removed",
+            f"{self.n_captures:,} captures; {self.n_recaptured:,} animals recaptured, {self.n_removed:,} removed",
         ]
         if len(self.states) > 1:
             lines.append("Captures by state: " + ", ".join(f"{s}: {n:,}" for s, n in self.states.items()))

@@ -49,9 +49,7 @@ class Table:
     expected_rows: int = 0  # a low estimate, from the file's size
     typed: pd.DataFrame | None = None  # an R frame, whose columns need no guessing
 
-    def read(
-        self, positions: Iterable[int], width: int, derive: Any = None
-    ) -> tuple[pd.Index, dict[int, Any]]:
+    def read(self, positions: Iterable[int], width: int, derive: Any = None) -> tuple[pd.Index, dict[int, Any]]:
         """Line numbers, and the cells at some positions as object arrays.
 
         `width` is the size of a row for the limits. `derive(rows, lines)` makes one more column, at -1.
@@ -196,9 +194,7 @@ def _build(head: list[Row], rest: Iterator[Row], place: Any, options: TableOptio
             names.insert(0, "")
     else:
         names = [""] * len(header) if options.names is None else list(map(str, options.names))
-    repeated = (
-        header if has_header and any(len(name) > 1 and not name.isdecimal() for name in names) else None
-    )
+    repeated = header if has_header and any(len(name) > 1 and not name.isdecimal() for name in names) else None
     rows = _regular(chain(body, rest), names, repeated, sep)
     sample = list(islice(rows, _SAMPLE_LINES))
     if not sample:

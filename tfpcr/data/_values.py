@@ -26,8 +26,7 @@ def _number(point: str, group: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
 _TO_PLAIN = {
-    point: str.maketrans({point: ".", "\u2212": "-", **dict.fromkeys(group + _SPACES)})
-    for point, group in (".,", ",.")
+    point: str.maketrans({point: ".", "\u2212": "-", **dict.fromkeys(group + _SPACES)}) for point, group in (".,", ",.")
 }
 
 
@@ -84,9 +83,7 @@ def convert(
         return _text([text if text and text.casefold() not in extra else None for text in literal])[which]
 
     absent = _MISSING | {text for text in texts if text.casefold() in extra} if extra else _MISSING
-    if extra and (
-        codes := {float(word) for word in extra if _NUMBER["."].fullmatch(word) and "," not in word}
-    ):
+    if extra and (codes := {float(word) for word in extra if _NUMBER["."].fullmatch(word) and "," not in word}):
         absent |= {text for text in texts if re.fullmatch(r"-?\d+\.0*", text) and float(text) in codes}
     present = np.array([not (text in absent or _MISSING_NUMBER.fullmatch(text)) for text in texts])
     candidates = [text for text, keep in zip(texts, present, strict=True) if keep]

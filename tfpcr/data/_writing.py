@@ -117,9 +117,7 @@ def _rows(frame: pd.DataFrame, data: Encoded, layout: str, *, formulas: bool) ->
         header = list(frame.attrs.get(LABELS, ()))
         if len(families := set(map(family, header))) != 1 or "#" not in families.pop():
             header = [f"occasion{k + 1}" for k in range(n_occasions)]
-    yield [
-        f"'{name}" if name.startswith((*_FORMULA, "'")) else name for name in [*header, *frame.columns[1:]]
-    ]
+    yield [f"'{name}" if name.startswith((*_FORMULA, "'")) else name for name in [*header, *frame.columns[1:]]]
 
     columns = [_cells(name, frame[name], formulas) for name in frame.columns[1:]]
     symbols = [int(label) if label.isdecimal() and label[0] != "0" else label for label in data.labels]
@@ -149,9 +147,7 @@ def _reads_back(name: str, texts: list[str]) -> bool:
     with warnings.catch_warnings():
         warnings.simplefilter("error", DataWarning)
         try:
-            return (
-                not texts or convert(name, texts, pd.RangeIndex(len(texts)), ValueOptions()).tolist() == texts
-            )
+            return not texts or convert(name, texts, pd.RangeIndex(len(texts)), ValueOptions()).tolist() == texts
         except (ValueError, DataWarning):
             return False
 
@@ -168,9 +164,7 @@ def _csv_lines(rows: Iterator[list[Any]], sep: str) -> Iterator[str]:
     yield buffer.getvalue()
 
 
-def _write_workbook(
-    stream: Any, rows: Iterator[Any], frame: pd.DataFrame, data: Encoded, layout: str
-) -> None:
+def _write_workbook(stream: Any, rows: Iterator[Any], frame: pd.DataFrame, data: Encoded, layout: str) -> None:
     import openpyxl
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 

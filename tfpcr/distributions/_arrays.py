@@ -1,12 +1,12 @@
 """Small tensor helpers. Event axes always have static sizes; batch axes may be dynamic."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ._backend import ps, tf
 
-Tensor = tf.Tensor
+Tensor: TypeAlias = tf.Tensor
 TensorLike = Any
 
 NOT_LOOKED_FOR = -1

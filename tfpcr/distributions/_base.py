@@ -46,13 +46,10 @@ class History(tfd.Distribution):
     def _set_up(self, parameters: dict[str, Any], event_shape: TensorLike = None) -> None:
         """Keep the probability arguments, leaving variables as they are so that changes are followed."""
         given = {name: parameters[name] for name in self._arguments if parameters[name] is not None}
-        typed = [
-            value for value in given.values() if getattr(value, "dtype", None) in (tf.float32, np.float32)
-        ]
+        typed = [value for value in given.values() if getattr(value, "dtype", None) in (tf.float32, np.float32)]
         self._real_dtype = common_dtype(typed, tf.float64) if len(typed) == len(given) else tf.float64
         self._values = {
-            name: convert_nonref_to_tensor(value, dtype_hint=tf.float64, name=name)
-            for name, value in given.items()
+            name: convert_nonref_to_tensor(value, dtype_hint=tf.float64, name=name) for name, value in given.items()
         }
         for name, value in self._values.items():
             needed = self._event_ndims(name)
@@ -196,9 +193,7 @@ def argument(name: str) -> property:
 def check_axis(name: str, value: TensorLike, axis: int, size: int, what: str) -> None:
     """Refuse an axis that is neither of size 1 nor of the size that the other arguments imply."""
     if value is not None and value.shape[axis] not in (1, size):
-        raise ValueError(
-            f"`{name}` has shape {value.shape}, but its axis {axis} ({what}) must have size {size} or 1."
-        )
+        raise ValueError(f"`{name}` has shape {value.shape}, but its axis {axis} ({what}) must have size {size} or 1.")
 
 
 class HiddenHistory(History, tfd.HiddenMarkovModel):
@@ -265,9 +260,7 @@ class HiddenHistory(History, tfd.HiddenMarkovModel):
         """
         return self._stock().posterior_marginals(self._codes(observations), mask, name)
 
-    def posterior_mode(
-        self, observations: TensorLike, mask: TensorLike = None, name: str = "posterior_mode"
-    ) -> Tensor:
+    def posterior_mode(self, observations: TensorLike, mask: TensorLike = None, name: str = "posterior_mode") -> Tensor:
         """The most likely sequence of hidden states, ``[..., steps]``. Arguments as `posterior_marginals`."""
         return self._stock().posterior_mode(self._codes(observations), mask, name)
 

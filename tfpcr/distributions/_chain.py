@@ -43,8 +43,7 @@ def chain_log_prob(chain: Chain) -> Tensor:
     """Log-probability ``[N, H]`` of each history; an impossible one gets ``-inf`` and no gradient."""
     ages = max(term.shape[2] for term in (chain.step, chain.leave, chain.emit))
     step, leave, emit = (
-        term if term.shape[2] == 1 else resize(term, 2, ages)
-        for term in (chain.step, chain.leave, chain.emit)
+        term if term.shape[2] == 1 else resize(term, 2, ages) for term in (chain.step, chain.leave, chain.emit)
     )
     never = tf.constant(_NEVER, tf.float64)
     entry_gate, exit_gate = (

@@ -132,9 +132,7 @@ class Incidence(NamedTuple):
         return np.moveaxis(flat.reshape(*freq.shape[:-1], *self.shape), -4, 0)
 
 
-def layer_incidence(
-    codes: np.ndarray, removed: np.ndarray, states: int, block: np.ndarray, blocks: int
-) -> Incidence:
+def layer_incidence(codes: np.ndarray, removed: np.ndarray, states: int, block: np.ndarray, blocks: int) -> Incidence:
     """Incidence of ``codes [n, T, K]``, whose period t of row i counts towards ``block[i, t]``."""
     row, period, occasion = np.nonzero(codes > 0)
     cells = codes.shape[-1] * states

@@ -142,15 +142,13 @@ def period_terms(period: Period, by_state: bool) -> LayerTerms:
     captures = [t for t in (period.capture, period.recapture) if t is not None]
     obstacles = {
         "capture depends on age": any(t.shape[2] > 1 for t in captures),
-        "transition depends on age or dwell": period.transition is not None
-        and period.transition.shape[2:4] != (1, 1),
+        "transition depends on age or dwell": period.transition is not None and period.transition.shape[2:4] != (1, 1),
         "retention depends on both age and state": by_age and by_state,
         "survival depends on age": by_age and period.marked_on_arrival,
         "states are uncertain": period.record is not None,
         "the trap response depends on more than a first capture": period.recapture is not None
         and (period.marked_on_arrival or not period.lasting),
-        "the release is modelled": period.marked_on_arrival
-        and not (period.arrival is None and period.initial is None),
+        "the release is modelled": period.marked_on_arrival and not (period.arrival is None and period.initial is None),
     }
     for obstacle, holds in obstacles.items():
         if holds:

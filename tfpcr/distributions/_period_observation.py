@@ -72,9 +72,7 @@ class PeriodObservation(tfd.Distribution):
     def _sample_n(self, n: TensorLike, seed: TensorLike = None) -> Tensor:
         secondary = self._get_secondary()
         if secondary.exits:
-            raise NotImplementedError(
-                "Given the state on exit a period cannot be sampled alone: sample the whole."
-            )
+            raise NotImplementedError("Given the state on exit a period cannot be sampled alone: sample the whole.")
         codes = tf.transpose(secondary.sample_variants(self._outer_batch, n, seed)[0], [2, 1, 0, 3, 4])
         joined = self._by_hidden_state(codes[:, :, :, :, None], tf.zeros_like(codes[:, :, :, :1]))
         return tf.reshape(joined, ps.concat([[n], self._batch_shape_tensor(), np.array(self.event_shape)], 0))

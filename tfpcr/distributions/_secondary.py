@@ -46,9 +46,7 @@ class Secondary(NamedTuple):
     def by_period(self, tensor: Tensor) -> Tensor:
         """Turn the leading axis of a result of `chain` into ``[T, N, U, L * X]``."""
         variants = [self.periods, self.tenures or 1, self.pairs]
-        rest = [tf.shape(tensor)[axis] if size is None else size for axis, size in enumerate(tensor.shape)][
-            1:
-        ]
+        rest = [tf.shape(tensor)[axis] if size is None else size for axis, size in enumerate(tensor.shape)][1:]
         split = tf.reshape(tensor, [-1, *variants, *rest])
         return tf.transpose(split, [1, 0, *range(2, len(split.shape))])
 

@@ -35,9 +35,7 @@ class SinglePeriodHistory(HiddenHistory):
     def _set_up_period(self, parameters: dict[str, Any]) -> None:
         axes: Sequence[str] = parameters["transition_axes"]
         if list(axes) != [name for name in _TRANSITION_AXES if name in axes]:
-            raise ValueError(
-                f"transition_axes must be a sequence of {_TRANSITION_AXES} in order, not {axes!r}."
-            )
+            raise ValueError(f"transition_axes must be a sequence of {_TRANSITION_AXES} in order, not {axes!r}.")
         self._transition_axes = tuple(axes)
         self._lasting = bool(parameters["lasting"])
         self._set_up(parameters)
@@ -45,9 +43,7 @@ class SinglePeriodHistory(HiddenHistory):
     def _event_ndims(self, name: str) -> int:
         return super()._event_ndims(name) + (len(self._transition_axes) if name == "transition" else 0)
 
-    def _check_axes(
-        self, occasions: int, by_interval: Sequence[str], by_occasion: Sequence[str]
-    ) -> list[int]:
+    def _check_axes(self, occasions: int, by_interval: Sequence[str], by_occasion: Sequence[str]) -> list[int]:
         """Check the leading event axis of the named arguments, and every state axis."""
         for names, size, what in [
             (by_interval, occasions - 1, "interval"),
@@ -56,9 +52,7 @@ class SinglePeriodHistory(HiddenHistory):
             for name in names:
                 check_axis(name, self._values.get(name), -self._event_ndims(name), size, what)
         state_axes = {
-            name: -2 if name == "record" else -1
-            for name in self._values
-            if name not in ("arrival", "release")
+            name: -2 if name == "record" else -1 for name in self._values if name not in ("arrival", "release")
         }
         self._states = max(self._values[name].shape[axis] for name, axis in state_axes.items())
         for name, axis in state_axes.items():

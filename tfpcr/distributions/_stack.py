@@ -49,12 +49,8 @@ def stack_periods(periods: Sequence[StopoverHistory], variant_ndims: int) -> Sto
         retention=by_age([part.retention for part in parts], fewer=1),
         capture=by_age([part.capture for part in parts]),
         initial=stack([pad(tf.squeeze(part.initial, -2), -1, states) for part in parts], 1),
-        transition=stack(
-            [pad(fill(part, part.transition, -5, -2, 1), -1, states) for part in parts], 5, -4, -3
-        ),
-        recapture=by_age([p.capture if p.recapture is None else p.recapture for p in parts])
-        if lasting
-        else None,
+        transition=stack([pad(fill(part, part.transition, -5, -2, 1), -1, states) for part in parts], 5, -4, -3),
+        recapture=by_age([p.capture if p.recapture is None else p.recapture for p in parts]) if lasting else None,
         lasting=lasting != {False},
         record=stack([record(p) for p in parts], 3) if any(p.record is not None for p in parts) else None,
         transition_axes=("age", "dwell"),

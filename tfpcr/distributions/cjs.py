@@ -101,9 +101,7 @@ class CJSHistory(SinglePeriodHistory):
             ages = max(survival.shape[-2], 2)
             survival = resize(survival, -2, ages) * (1.0 - transience[..., None, :] * np.eye(ages, 1))
         values = {name: self._value(name) for name in ("initial", "capture", "recapture")}
-        return self._period_of(
-            arrival=self._value("release"), retention=survival, marked_on_arrival=True, **values
-        )
+        return self._period_of(arrival=self._value("release"), retention=survival, marked_on_arrival=True, **values)
 
     def _generative_period(self) -> Period:
         if self.release is None or (self.initial is None and self._states > 1):

@@ -67,9 +67,7 @@ class ClosedHistory(SinglePeriodHistory):
         occasions = self._given_steps or self.capture.shape[-2]
         shape = self._check_axes(occasions, ["transition"], ["capture", "recapture", "record"])
         if self.initial is None and self._states > 1:
-            raise ValueError(
-                f"With {self._states} states, `initial` must give the chance of starting in each."
-            )
+            raise ValueError(f"With {self._states} states, `initial` must give the chance of starting in each.")
         return shape
 
     def _period(self) -> Period:

@@ -84,7 +84,6 @@ def count_histories(histories: ArrayLike, num_states: int, freq: ArrayLike | Non
         raise ValueError(f"freq has shape {list(weights.shape)}, but there are {len(codes)} histories.")
     counts = Tabulator(codes, num_states, np.zeros(len(codes), int), 1)(weights)
     layers = [
-        layer and LayerCounts(*(t if t is None else t.squeeze(weights.ndim - 1) for t in layer))
-        for layer in counts
+        layer and LayerCounts(*(t if t is None else t.squeeze(weights.ndim - 1) for t in layer)) for layer in counts
     ]
     return HistoryCounts(*layers)  # type: ignore[arg-type]

@@ -45,9 +45,7 @@ def dwell_transition(
     # Summing the tail keeps small survival probabilities exact; a long tail is completed by subtraction.
     beyond = 1.0 - tf.reduce_sum(tf.exp(log_mass), axis=-1, keepdims=True)
     matters = beyond > 1e-12
-    log_beyond = tf.where(
-        matters, tf.math.log(tf.where(matters, beyond, tf.ones_like(beyond))), log_mass[..., -1:]
-    )
+    log_beyond = tf.where(matters, tf.math.log(tf.where(matters, beyond, tf.ones_like(beyond))), log_mass[..., -1:])
     terms = tf.concat([log_mass, log_beyond], axis=-1)
     later = np.arange(terms.shape[-1]) >= np.arange(num_dwells)[:, None]
     log_tail = tf.reduce_logsumexp(tf.where(later, terms[..., None, :], real(-np.inf)), axis=-1)

@@ -86,11 +86,7 @@ class MixedHistory(History):
         class_seed, history_seed = tfp.random.split_seed(seed)
         batch, rank = self._batch_shape_tensor(), len(self.batch_shape) + 1
         cumulative = tf.cumsum(self._required("weights"), axis=-1)
-        chosen = draw_category(
-            cumulative, uniform(ps.concat([[n], batch], 0), class_seed) * cumulative[..., -1]
-        )
+        chosen = draw_category(cumulative, uniform(ps.concat([[n], batch], 0), class_seed) * cumulative[..., -1])
         full = ps.concat([batch, [self.weights.shape[-1]]], axis=0)
-        samples = tfp.distributions.BatchBroadcast(self._components, to_shape=full).sample(
-            n, seed=history_seed
-        )
+        samples = tfp.distributions.BatchBroadcast(self._components, to_shape=full).sample(n, seed=history_seed)
         return tf.gather(samples, chosen, axis=rank, batch_dims=rank)

@@ -136,9 +136,7 @@ class MultiPeriodHistory(HiddenHistory):
 
     def _batch_shapes(self, static: bool) -> list[TensorLike]:
         return super()._batch_shapes(static) + [
-            (part.batch_shape if static else part._batch_shape_tensor())[
-                : len(part.batch_shape) - self._inner_ndims
-            ]
+            (part.batch_shape if static else part._batch_shape_tensor())[: len(part.batch_shape) - self._inner_ndims]
             for part in self._parts
         ]
 
@@ -152,10 +150,7 @@ class MultiPeriodHistory(HiddenHistory):
         by_interval = (self._value(name) for name in ("survival", "skip", "resume"))
         return Primary(
             flatten_batch(self._required("recruitment"), batch, 1),
-            *(
-                t if t is None else with_last_period(flatten_batch(t, batch, 2), self._num_steps)
-                for t in by_interval
-            ),
+            *(t if t is None else with_last_period(flatten_batch(t, batch, 2), self._num_steps) for t in by_interval),
         )
 
     def _layers(self, codes: Tensor, index: Tensor | None) -> tuple[Any, ...]:
@@ -208,8 +203,7 @@ class MultiPeriodHistory(HiddenHistory):
     def _counts_log_prob(self, counts: HistoryCounts) -> tuple[Tensor, Tensor]:
         if self._by_tenure or self._by_last_state or self.skip is not None:
             raise ValueError(
-                "Counts are not sufficient statistics when periods are skipped or depend on earlier ones: "
-                "use log_prob."
+                "Counts are not sufficient statistics when periods are skipped or depend on earlier ones: use log_prob."
             )
         if counts.periods is None:
             raise ValueError("These counts have no periods: count histories of shape [n, T, K].")

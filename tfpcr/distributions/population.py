@@ -50,9 +50,7 @@ class Population(tfd.Distribution):
         parameters = dict(locals())
         self._history = history
         self._size = convert_nonref_to_tensor(size, dtype_hint=tf.float64, name="size")
-        super().__init__(
-            tf.int32, tfd.NOT_REPARAMETERIZED, validate_args, allow_nan_stats, parameters, name=name
-        )
+        super().__init__(tf.int32, tfd.NOT_REPARAMETERIZED, validate_args, allow_nan_stats, parameters, name=name)
 
     @property
     def history(self) -> History:
@@ -101,9 +99,7 @@ class Population(tfd.Distribution):
         log_probs = self._history._history_log_prob(
             tf.transpose(codes, [rank - 1, *range(rank - 1), *range(rank, rank + ndims)])
         )
-        total = tf.reduce_sum(
-            weighted(weights, tf.transpose(log_probs, np.roll(np.arange(rank), -1))), axis=-1
-        )
+        total = tf.reduce_sum(weighted(weights, tf.transpose(log_probs, np.roll(np.arange(rank), -1))), axis=-1)
         return self._with_unseen(total, self._history._unseen_log_prob(), tf.reduce_sum(weights, axis=-1))
 
     def _with_unseen(self, total: Tensor, log_unseen: Tensor, seen: Tensor) -> Tensor:
