@@ -2,13 +2,20 @@
 
 import html
 import textwrap
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .design._settings import CJS
 
-_MOST_ROWS = 30
+_MOST_ROWS, _MOST_COEFFICIENTS = 24, 100
+_HEAD = 10  # the rows shown of a longer table
+_WIDTH = 100
+_VALUES = ("estimate", "se", "lower", "upper", "coef")
+_COEFFICIENTS = "Coefficients (link scale)"
+_CELL = "padding:0.15em 0.7em;text-align:"
 
 
 class Summary:
@@ -18,8 +25,9 @@ class Summary:
     ----------
     title : str
     facts : dict of str to str
+        The data, the model and its fit.
     tables : dict of str to DataFrame
-        Whole, although only the first rows of a long one are shown.
+        Whole, although only the first rows of a long one are shown. Intervals are at 95%.
     notes : list of str
         The warnings given at ``fit``.
     """
@@ -30,59 +38,156 @@ class Summary:
         self.title, self.facts, self.tables, self.notes = title, facts, tables, notes
 
     def __repr__(self) -> str:
-        width = max(map(len, self.facts))
-        lines = [self.title, "=" * len(self.title), *(f"{k:<{width}}  {v}" for k, v in self.facts.items())]
+        width = max(map(len, self.facts), default=0) + 2
+        lines = [self.title, "=" * len(self.title)]
+        lines += [_wrapped(f"{name:<{width}}{value}", width) for name, value in self.facts.items()]
         for note in self.notes:
-            lines += ["", textwrap.fill(f"Warning: {note}", 100, subsequent_indent="  ")]
+            lines += ["", _wrapped(f"Warning: {note}", 2)]
         for name, table in self.tables.items():
-            text = table[:_MOST_ROWS].to_string(index=False, float_format=_number)
-            lines += ["", name, "-" * len(name), text, *filter(None, [_rest(table)])]
+            columns = []
+            for cells, side in _columns(table):
+                size = max(map(len, cells))
+                columns.append([cell.ljust(size) if side == "left" else cell.rjust(size) for cell in cells])
+            rows = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+            lines += ["", name, "-" * len(name), *rows, *filter(None, [_rest(name, table)])]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        facts = pd.Series(self.facts).to_frame().to_html(header=False, border=0)
-        parts = [f"<h3>{html.escape(self.title)}</h3>", facts]
-        parts += [f"<p><b>Warning:</b> {html.escape(note)}</p>" for note in self.notes]
+        facts = (_cell("th", name, "left") + _cell("td", value, "left") for name, value in self.facts.items())
+        parts = [f"<h3>{html.escape(self.title)}</h3>", _html_table("", [*facts])]
+        style = "border-left:4px solid #e69f00;padding-left:0.7em;max-width:50em"
+        parts += [f'<p style="{style}"><b>Warning:</b> {html.escape(note)}</p>' for note in self.notes]
+        blocks, folded = [], []
         for name, table in self.tables.items():
-            shown = table[:_MOST_ROWS].to_html(index=False, float_format=_number, border=0)
-            parts += [f"<h4>{html.escape(name)}</h4>", shown, f"<p>{_rest(table)}</p>"]
-        return "\n".join(parts)
+            columns = [
+                [_cell("td" if row else "th", cell, side) for row, cell in enumerate(cells)]
+                for cells, side in _columns(table)
+            ]
+            head, *rows = map("".join, zip(*columns, strict=True))
+            body = _html_table(head, rows)
+            if rest := _rest(name, table):
+                body += f"<small>{html.escape(rest)}</small>"
+            if name == _COEFFICIENTS:
+                folded.append(f"<details><summary><b>{html.escape(name)}</b></summary>{body}</details>")
+            else:
+                blocks.append(f'<div><h4 style="margin:0.5em 0 0.2em">{html.escape(name)}</h4>{body}</div>')
+        parts += ['<div style="display:flex;flex-wrap:wrap;gap:0.5em 2.5em;margin-bottom:1em">', *blocks, "</div>"]
+        # The classes keep Jupyter from typesetting a label with dollar signs as mathematics.
+        return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, *folded, "</div>"])
 
 
-def _number(value: float) -> str:
-    return (
-        f"{value:,.1f}" if 100 <= abs(value) < 1e12 else f"{value:.4f}" if 1e-4 <= abs(value) < 100 else f"{value:.2g}"
-    )
+def _printable(value: Any) -> str:
+    """One line of text: a label from a file may hold line breaks or a terminal's control codes."""
+    return "".join(character if character.isprintable() else " " for character in str(value))
 
 
-def _rest(table: pd.DataFrame) -> str:
-    return f"... and {len(table) - _MOST_ROWS:,} more rows" if len(table) > _MOST_ROWS else ""
+def _wrapped(text: str, indent: int) -> str:
+    return textwrap.fill(_printable(text), _WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def _cell(tag: str, text: str, side: str) -> str:
+    return f'<{tag} style="{_CELL}{side}">{html.escape(text)}</{tag}>'
+
+
+def _html_table(head: str, rows: list[str]) -> str:
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return f'<table style="margin-left:0">{head and f"<thead><tr>{head}</tr></thead>"}<tbody>{body}</tbody></table>'
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    if "coef" in table:
+        return table[:_MOST_COEFFICIENTS]
+    return table if len(table) <= _MOST_ROWS else table[:_HEAD]
+
+
+def _columns(table: pd.DataFrame) -> list[tuple[list[str], str]]:
+    """Each column shown, as its heading and cells, and the side on which they line up."""
+    counts = "estimate" in table and (table["estimate"] > 1.5).any()
+    columns = []
+    for name, column in _shown(table).items():
+        if name in _VALUES:
+            cells = [_number(value, 1 if counts else 4) for value in column]
+        else:
+            cells = [f"{value:.6g}" if isinstance(value, float) else _printable(value) for value in column]
+        columns.append(([_printable(name), *cells], "right" if column.dtype.kind in "iuf" else "left"))
+    return columns
+
+
+def _number(value: float, decimals: int) -> str:
+    if np.isnan(value):
+        return "-"
+    # Very small coefficients belong to covariates in large units, and must not read as zero.
+    is_plain = abs(value) < 1e9 and (decimals == 1 or not 1e-9 < abs(value) < 1e-3)
+    return f"{value:z,.{decimals}f}" if is_plain else f"{value:.1e}"
+
+
+def _rest(name: str, table: pd.DataFrame) -> str:
+    left = len(table) - len(_shown(table))
+    return f"... {_count(left, 'more row')} in .tables[{name!r}]" if left else ""
 
 
 def summarise(estimator: Any, notes: list[str]) -> Summary:
-    fit = estimator._fitted
-    model, study = fit.model, fit.model.study
-    periods = f" in {len(study.lengths)} periods" if len(study.lengths) > 1 else ""
-    states = f", {len(study.states)} states" if len(study.states) > 1 else ""
+    model = estimator._fitted.model
+    settings = model.settings
     modelled = [name for name in model.parameters if model.terms[name].basis.columns]
-    facts = {
-        "Data": f"{model.data.freq.sum():,} animals, {study.occasions} occasions{periods}{states}",
-        **{name: model.parameters[name].formula for name in modelled},
-        "Likelihood": "given first capture" if model.settings.kind == CJS else model.settings.likelihood,
-        "Log-likelihood": f"{fit.log_likelihood:.3f}",
-        "Parameters": str(fit.n_parameters),
-        "AIC, AICc, BIC": f"{estimator.aic_:.3f}, {estimator.aicc_:.3f}, {estimator.bic_:.3f}",
-        "Converged": f"{'yes' if fit.converged else 'NO'}, best of {len(fit.restarts)} start(s)",
-    }
-    if model.settings.fixed:
-        facts["Fixed"] = str(model.settings.fixed)
     tables = {}
-    if model.settings.kind != CJS:
-        tables["Population size"] = estimator.predict_abundance(by=model.settings.group_columns)
-    if study.nested:
+    if settings.kind != CJS:
+        tables["Population size"] = estimator.predict_abundance(by=settings.group_columns)
+    if model.study.nested:
         tables["Abundance by period"] = estimator.predict_abundance()
-    tables |= {name.replace("_", " ").capitalize(): estimator.estimates(name) for name in modelled}
+    tables |= {_heading(name): estimator.estimates(name) for name in modelled}
     if len(estimator.estimable_products_):
         tables["Estimable products"] = estimator.estimable_products_
-    tables["Coefficients (link scale)"] = pd.concat([estimator.coef_, estimator.coef_se_], axis=1).reset_index()
-    return Summary(type(estimator).__name__, facts, tables, notes)
+    tables[_COEFFICIENTS] = _coefficients(estimator)
+    return Summary(type(estimator).__name__, _facts(estimator, modelled), tables, notes)
+
+
+def _heading(name: str) -> str:
+    return name.replace("_", " ").capitalize()
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _facts(estimator: Any, modelled: list[str]) -> dict[str, str]:
+    fit = estimator._fitted
+    model, study, settings = fit.model, fit.model.study, fit.model.settings
+    data = f"{_count(int(model.data.freq.sum()), 'animal')}, {study.occasions} occasions"
+    data += f" in {len(study.lengths)} periods" if len(study.lengths) > 1 else ""
+    data += f", {len(study.states)} states" if len(study.states) > 1 else ""
+    formulas = {_heading(name): model.parameters[name].formula for name in modelled}
+    if "Arrival" in formulas and settings.arrival_link == "cumulative":
+        formulas["Arrival"] += " (cumulative)"
+    kinds = {"mixture": f"mixture of {settings.n_classes} classes", "logit-normal": "logit-normal; median animal shown"}
+    unequal = (study.intervals != 1).any()
+    starts = f", best of {len(fit.restarts)} starts" if len(fit.restarts) > 1 else ""
+    facts = {
+        "Data": data,
+        "Groups": ", ".join(map(str, settings.group_columns)),
+        **formulas,
+        "Heterogeneity": kinds.get(settings.heterogeneity, settings.heterogeneity),
+        "Dwell times": settings.dwell,
+        "Fixed": "; ".join(_fixed(name, given) for name, given in (settings.fixed or {}).items()),
+        "Time unit": "survival and retention are per unit of intervals" if unequal else "",
+        "Likelihood": "given first capture" if settings.kind == CJS else settings.likelihood,
+        "Log-likelihood": f"{fit.log_likelihood:.3f} with {_count(fit.n_parameters, 'parameter')}",
+        "Criteria": f"AIC {estimator.aic_:.2f}, AICc {estimator.aicc_:.2f}, BIC {estimator.bic_:.2f}",
+        "Converged": ("yes" if fit.converged else "NO") + starts,
+        "Intervals": "95%, from the Hessian",
+    }
+    return {name: value for name, value in facts.items() if value}
+
+
+def _fixed(name: str, given: Any) -> str:
+    if isinstance(given, Mapping):
+        return "; ".join(f"{name} = {value:g} where {condition}" for condition, value in given.items())
+    return f"{name} = {given:g}"
+
+
+def _coefficients(estimator: Any) -> pd.DataFrame:
+    table = pd.DataFrame({"coef": estimator.coef_, "se": estimator.coef_se_})
+    doubts = [table.index.isin(estimator.confounded_), table.index.isin(estimator.boundary_)]
+    if np.any(doubts):
+        table["note"] = np.select(doubts, ["confounded", "boundary"], "")
+    return table.reset_index()
