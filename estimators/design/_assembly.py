@@ -160,8 +160,8 @@ def _components(structure: Structure, arrays: Mapping[str, Any]) -> Any:
     if structure.kind == CLOSED:
         return tfc.ClosedHistory(**common)
     if structure.kind == CJS:
-        extras = {name: arrays.get(name) for name in ("transience", "release")}
-        return tfc.CJSHistory(arrays["survival"], **common, **extras)
+        release, transience = arrays.get("release"), arrays.get("transience")
+        return tfc.CJSHistory(arrays["survival"], release=release, transience=transience, **common)
     periods = tfc.StopoverHistory(arrays["arrival"], arrays["retention"], **common)
     if "recruitment" not in arrays:
         return periods

@@ -115,7 +115,7 @@ class Likelihood:
         # Rough costs in microseconds, from timing both routes over a range of sizes.
         cells = study.sizes["time"] * study.sizes["state"]
         counts = self._table_numbers() * (0.1 + cells / 2000)
-        general = 60 * (study.sizes["time"] + study.sizes["period"])
+        general = 60.0 * (study.sizes["time"] + study.sizes["period"])
         general += len(sample.codes) * self._row_numbers * (0.03 if study.nested else 0.08)
         return COUNTS if counts < general else GENERAL
 

@@ -176,7 +176,7 @@ class History(tfd.Distribution):
                 checks.append(tf.debugging.assert_less(error, real(tolerance), message))
         return checks
 
-    def _sample_control_dependencies(self, value: Tensor) -> list[Any]:
+    def _sample_control_dependencies(self, value: Tensor, mask: TensorLike = None) -> list[Any]:
         if not self.validate_args:
             return []
         code = real(value)

@@ -76,7 +76,7 @@ class DistinctPeriods(NamedTuple):
     """Histories ``[H, ..., T, K]`` with each period's repeats removed."""
 
     codes: np.ndarray  # [H', ..., T, K]
-    index: np.ndarray  # [H, ..., T]: the row of `codes` that holds each
+    row: np.ndarray  # [H, ..., T]: the row of `codes` that holds each
 
 
 def distinct_periods(codes: np.ndarray) -> DistinctPeriods:

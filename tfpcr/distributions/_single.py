@@ -63,7 +63,7 @@ class SinglePeriodHistory(HiddenHistory):
                 raise ValueError(f"`{name}` has shape {shape}, but must cover all {self._states} states.")
         return [occasions]
 
-    def _period_of(self, *, marked_on_arrival: bool = False, **parameters: Tensor | None) -> Period:
+    def _period_of(self, *, marked_on_arrival: bool = False, **parameters: Any) -> Period:
         transition = self._value("transition")
         if transition is not None:
             for name, axis in [("dwell", -3), ("age", -4)]:

@@ -32,7 +32,7 @@ class Tabulator:
         nested = codes if codes.ndim == 3 else codes[:, None]
         periods = nested.shape[1]
         removed = (nested[:, -1, -1] == NOT_LOOKED_FOR)[:, None]
-        seen = (nested > 0).any(axis=-1)
+        seen = nested.max(axis=-1) > 0
         is_last = np.cumsum(seen[:, ::-1], axis=1)[:, ::-1] == 1
         block = group[:, None] * periods + np.arange(periods)
         self._batch = (groups, periods) if codes.ndim == 3 else (groups,)

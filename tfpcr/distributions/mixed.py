@@ -61,7 +61,7 @@ class MixedHistory(History):
 
     def _for_each_class(self, codes: Tensor | DistinctPeriods) -> Tensor | DistinctPeriods:
         if isinstance(codes, DistinctPeriods):
-            return DistinctPeriods(codes.codes[..., None, :, :], codes.index[..., None, :])
+            return DistinctPeriods(codes.codes[..., None, :, :], codes.row[..., None, :])
         return tf.expand_dims(codes, -1 - len(self.event_shape))
 
     def _joint(self, codes: Tensor | DistinctPeriods) -> tuple[Tensor, Tensor]:

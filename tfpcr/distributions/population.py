@@ -117,6 +117,9 @@ class Population(tfd.Distribution):
         exists = real(tf.range(rows)) < tf.round(real(self._size))[..., None]
         return tf.where(exists[(..., *[None] * ndims)], codes, 0)
 
+    def _sample_control_dependencies(self, value: Tensor, freq: TensorLike = None) -> list[Any]:
+        return self._history._sample_control_dependencies(value)
+
     def _parameter_control_dependencies(self, is_init: bool) -> list[Any]:
         if not self.validate_args:
             return []

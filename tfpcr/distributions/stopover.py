@@ -88,5 +88,10 @@ class StopoverHistory(SinglePeriodHistory):
         return self._check_axes(occasions, ["retention", "transition"], ["capture", "recapture", "record"])
 
     def _period(self) -> Period:
-        values = {name: self._value(name) for name in ("arrival", "retention", "capture", "recapture")}
-        return self._period_of(initial=self._required("initial")[..., None, :], **values)
+        return self._period_of(
+            arrival=self._value("arrival"),
+            initial=self._required("initial")[..., None, :],
+            retention=self._value("retention"),
+            capture=self._value("capture"),
+            recapture=self._value("recapture"),
+        )

@@ -1,0 +1,150 @@
+"""Small random designs: each has a distribution's arguments and the same model for the path oracle."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import path_oracle as oracle
+
+from tfpcr.distributions import CJSHistory, ClosedHistory, MultiPeriodHistory, StopoverHistory
+
+
+class Case(NamedTuple):
+    build: Callable  # from the arrays to a distribution
+    arrays: dict
+    probability: Callable  # of one history, by enumeration
+    codes: int
+
+    @property
+    def history(self):
+        return self.build(self.arrays)
+
+    @property
+    def histories(self):
+        return oracle.all_histories(self.codes, *self.history.event_shape)
+
+
+class Draw:
+    def __init__(self, seed):
+        self.random = np.random.default_rng(seed)
+
+    def chance(self, *shape):
+        return self.random.uniform(0.15, 0.85, shape)
+
+    def shares(self, *shape):
+        weights = self.chance(*shape)
+        return weights / weights.sum(-1, keepdims=True)
+
+    def period(self, occasions, states, ages=1, batch=()):
+        return {
+            "arrival": self.shares(*batch, occasions),
+            "retention": self.chance(*batch, occasions - 1, ages, 1),
+            "capture": self.chance(*batch, occasions, 1, states),
+            "initial": self.shares(*batch, states),
+            "transition": self.shares(*batch, occasions - 1, states, states),
+        }
+
+
+def spelt_out(period, **options):
+    transition = period["transition"]
+    return {**period, **options, "transition": transition if transition.ndim == 5 else transition[:, None, None]}
+
+
+def stopover(arrays, codes=2, **options):
+    period = spelt_out(arrays, **options)
+    return Case(
+        lambda a: StopoverHistory(**a, **options), arrays, lambda x: oracle.period_probability(period, x), codes
+    )
+
+
+def closed(arrays, **options):
+    period = spelt_out(arrays, arrival=np.eye(len(arrays["capture"]))[0], retention=np.ones((1, 1, 1)), **options)
+    period |= {name: arrays[name][:, None] for name in ("capture", "recapture") if name in arrays}
+    return Case(lambda a: ClosedHistory(**a, **options), arrays, lambda x: oracle.period_probability(period, x), 2)
+
+
+def cjs(arrays, codes=2, **options):
+    period = spelt_out(arrays, arrival=arrays["release"], retention=arrays["survival"], **options)
+    return Case(
+        lambda a: CJSHistory(**a, **options), arrays, lambda x: oracle.period_probability(period, x, True), codes
+    )
+
+
+def multi_period(primary, periods, codes=2, **options):
+    def part(arrays, t):
+        return {name: arrays[f"{name}{t}"] for name in periods[t]}
+
+    def build(arrays):
+        parts = [StopoverHistory(**part(arrays, t)) for t in range(len(periods))]
+        return MultiPeriodHistory(periods=parts, **{name: arrays[name] for name in primary}, **options)
+
+    def period_of(t, tenure, last):
+        index = [tenure] * options.get("by_tenure", False) + [last] * options.get("by_last_state", False)
+        return spelt_out({name: oracle.at(array, *index) for name, array in periods[t].items()})
+
+    arrays = primary | {f"{name}{t}": array for t, period in enumerate(periods) for name, array in period.items()}
+    return Case(build, arrays, lambda x: sum(chance for *_, chance in oracle.lives(primary, period_of, x)), codes)
+
+
+def _cases():
+    draw = Draw(0)
+    chance, shares = draw.chance, draw.shares
+
+    def primary(count, **more):
+        return {"recruitment": shares(count), "survival": chance(count - 1, 2), **more}
+
+    def marked(ages):
+        return {
+            "survival": chance(3, ages, 2),
+            "capture": chance(4, ages, 2),
+            "transition": shares(3, 2, 2),
+            "release": shares(4),
+            "initial": shares(4, 2),
+        }
+
+    def unmoving():
+        return {"capture": chance(4, 2), "initial": shares(2), "transition": shares(1, 2, 2)}
+
+    by_age_and_state = {"retention": chance(3, 2, 2), "capture": chance(4, 3, 2)}
+    rich = by_age_and_state | {
+        "transition": shares(3, 2, 3, 2, 2),
+        "recapture": chance(1, 1, 2),
+        "record": shares(4, 2, 3),
+    }
+    skipping = {"skip": chance(2, 2), "resume": chance(1, 1)}
+    return {
+        "stopover": stopover(draw.period(4, 2, ages=3)),
+        "stopover-by-state": stopover(draw.period(4, 2) | {"retention": chance(3, 1, 2)}),
+        "stopover-recapture": stopover(draw.period(4, 2, ages=2) | {"recapture": chance(4, 1, 2)}),
+        "stopover-by-age": stopover(draw.period(4, 2) | by_age_and_state),
+        "stopover-everything": stopover(draw.period(4, 2) | rich, 3, lasting=False, transition_axes=("age", "dwell")),
+        "stopover-one-occasion": stopover(draw.period(1, 2)),
+        "closed": closed(unmoving()),
+        "closed-recapture": closed(unmoving() | {"recapture": chance(1, 2)}),
+        "cjs": cjs(marked(1)),
+        "cjs-transients": cjs(marked(3) | {"transience": chance(1, 2), "recapture": chance(1, 1, 1)}),
+        "cjs-uncertain": cjs(marked(1) | {"record": shares(1, 2, 3), "recapture": chance(4, 1, 1)}, 3, lasting=False),
+        "periods": multi_period(primary(2), [draw.period(2, 2), draw.period(2, 2, ages=2)]),
+        "periods-ragged": multi_period(primary(3), [draw.period(2, 1), draw.period(1, 2), draw.period(2, 2)]),
+        "periods-one": multi_period(primary(1), [draw.period(3, 2)]),
+        "periods-skipped": multi_period(
+            primary(3, **skipping), [draw.period(2, 1, batch=(2,)) for _ in range(3)], 1, by_tenure=True
+        ),
+        "periods-last-state": multi_period(
+            primary(3, **skipping), [draw.period(k, 2, batch=(3,)) for k in (2, 1, 1)], by_last_state=True
+        ),
+    }
+
+
+CASES = _cases()
+COUNTABLE = [
+    "stopover",
+    "stopover-by-state",
+    "stopover-recapture",
+    "stopover-one-occasion",
+    "closed",
+    "closed-recapture",
+    "periods",
+    "periods-ragged",
+    "periods-one",
+]
