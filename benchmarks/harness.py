@@ -1,0 +1,87 @@
+"""Timing, fresh processes and R, for all benchmarks."""
+
+import json
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+HERE = Path(__file__).resolve().parent
+
+
+class Skipped(Exception):
+    """A peer or a data file is not on this machine."""
+
+
+class Result(NamedTuple):
+    work: str
+    against: str
+    ours: float  # seconds
+    theirs: float
+    target: float | None = None  # how many times faster we mean to be; below 1, we may take 1 / target as long
+    note: str = ""
+
+    def row(self) -> str:
+        ratio = self.theirs / self.ours
+        slower = ratio < 1 or (self.target or 1) < 1
+        shown = f"{1 / ratio:.1f}x the time" if slower else f"{ratio:.1f}x faster"
+        goal = verdict = ""
+        if self.target:
+            goal = f"at most {1 / self.target:g}x" if self.target < 1 else f"{self.target:g}x"
+            verdict = "met" if ratio >= self.target else "missed"
+        cells = [self.work, self.against, _seconds(self.ours), _seconds(self.theirs), shown, goal, verdict, self.note]
+        return f"| {' | '.join(cells)} |"
+
+
+HEADER = "| work | against | tfpcr | other | ratio | target | | note |\n" + "|---" * 8 + "|"
+
+
+def _seconds(value: float) -> str:
+    return f"{value * 1000:.3g} ms" if value < 1 else f"{value:.3g} s"
+
+
+def timed(function: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
+
+
+def median_time(function: Callable[[], Any], repeats: int) -> float:
+    """After one call to warm up."""
+    function()
+    return sorted(timed(function)[0] for _ in range(repeats))[repeats // 2]
+
+
+def check_same(what: str, ours: float, theirs: float, tolerance: float) -> None:
+    if not abs(ours - theirs) <= tolerance:
+        raise AssertionError(f"{what}: tfpcr gives {ours!r} and the other {theirs!r}.")
+
+
+def _last_line(command: list[str]) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, cwd=HERE)
+    if done.returncode:
+        raise RuntimeError(f"{command} failed:\n{done.stderr[-2000:]}")
+    return done.stdout.strip().splitlines()[-1]
+
+
+def in_fresh_python(function: Callable, *arguments: Any) -> Any:
+    """Call a function of one of these modules in a new process, where nothing is traced yet."""
+    code = f"import json, {function.__module__} as m; print(json.dumps(m.{function.__name__}(*{arguments!r})))"
+    return json.loads(_last_line([sys.executable, "-W", "ignore", "-c", code]))
+
+
+def in_r(package: str, script: str, *arguments: Any) -> list[float]:
+    """Run an R script and read the numbers on its last line."""
+    probe = ["Rscript", "-e", f"quit(status = !nzchar(system.file(package = '{package}')))"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        raise Skipped(f"the R package {package} is not installed")
+    return [float(word) for word in _last_line(["Rscript", script, *map(str, arguments)]).split()]
+
+
+def data_file(folder: Path | None, name: str) -> str:
+    if folder is None or not (folder / name).is_file():
+        raise Skipped(f"{name} is not shipped: name its folder with --data")
+    return str((folder / name).resolve())

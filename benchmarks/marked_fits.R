@@ -1,0 +1,28 @@
+# Times CJS fits, with standard errors, in the R package marked. Prints the seconds, then each log-likelihood.
+# Usage: Rscript marked_fits.R FILE MODEL "SURVIVAL;CAPTURE" ...
+suppressMessages(library(marked))
+arguments <- commandArgs(trailingOnly = TRUE)
+animals <- read.csv(arguments[1], colClasses = c(ch = "character"))
+if ("sex" %in% names(animals)) animals$sex <- factor(animals$sex)
+multistate <- arguments[2] == "multistate"
+
+fit_all <- function() {
+  processed <- if (multistate) {
+    process.data(animals, model = "hmmMSCJS", strata.labels = c("1", "2", "3"))
+  } else {
+    process.data(animals, model = "CJS")
+  }
+  design <- make.design.data(processed)
+  sapply(strsplit(arguments[-(1:2)], ";"), function(texts) {
+    given <- lapply(texts, function(text) list(formula = as.formula(text)))
+    parameters <- if (multistate) {
+      list(S = given[[1]], p = given[[2]], Psi = list(formula = ~ -1 + stratum:tostratum))
+    } else {
+      list(Phi = given[[1]], p = given[[2]])
+    }
+    -crm(processed, design, model.parameters = parameters, hessian = TRUE)$results$neg2lnl / 2
+  })
+}
+
+seconds <- system.time(capture.output(found <- suppressMessages(fit_all())))[["elapsed"]]
+cat("\n", format(c(seconds, found), digits = 12), "\n")

@@ -1,0 +1,62 @@
+"""Warm fits: against the paper's method, for a bootstrap, and as the data grow."""
+
+import json
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from dense_numpy import DenseNewts
+from harness import Result, check_same, data_file, in_fresh_python, median_time, timed
+from simulated import cjs_with_weight
+
+from tfpcr import estimators
+from tfpcr.data import encode_histories, read_histories
+from tfpcr.distributions import Population
+
+
+def _reference_case(data: Path | None, name: str) -> tuple[Any, Any]:
+    case = json.loads(Path(data_file(data, "../reference.json")).read_text())[name]
+    return getattr(estimators, case["estimator"])(**case["params"]), read_histories(
+        data_file(data, f"../{case['data']}")
+    )
+
+
+def newts(data: Path | None) -> Iterator[Result]:
+    model, X = _reference_case(data, "newt-sized")
+    ours = median_time(lambda: model.fit(X), 5)
+    dense = DenseNewts(encode_histories(X).codes, model.occasions, [len(states) for states in model.states])
+    theirs, value = timed(dense.fit)
+    check_same("newt-sized", model.log_likelihood_, value, 0.01)
+    note = f"{len(model.restart_log_likelihoods_)} starts against 1"
+    yield Result("newt-sized case, 67 parameters, warm", "dense NumPy, numerical gradients", ours, theirs, 30, note)
+
+
+def bootstrap(data: Path | None) -> Iterator[Result]:
+    model, X = _reference_case(data, "closed-2h")
+    one_fit = median_time(lambda: model.fit(X), 11)
+    seconds, _ = timed(lambda: model.bootstrap(9999, random_state=0))
+    yield Result("9,999 bootstrap resamples of closed-2h", "one warm fit", seconds, one_fit, 1 / 500)
+
+
+def more_animals(data: Path | None) -> Iterator[Result]:
+    model, X = _reference_case(data, "stopover-paper")
+    original = median_time(lambda: model.fit(X), 5)
+    codes = Population(model.distribution_, 30 * model.population_size_).sample(seed=(0, 0)).numpy()
+    codes = codes[codes.any(axis=(1, 2))]
+    larger = median_time(lambda: model.fit(codes.reshape(len(codes), -1)), 5)
+    yield Result("stopover-paper with 30 times the animals, warm", "the original size", larger, original, 1 / 3)
+
+
+def large_fit(animals: int) -> list[float]:
+    model = estimators.CJS(survival="~ weight", capture="~ time").fit(cjs_with_weight(1000))
+    X = cjs_with_weight(animals)
+    seconds, _ = timed(lambda: model.fit(X))
+    check_same("effect of weight", model.coef_["survival", "weight"], 0.5, 5 * model.coef_se_["survival", "weight"])
+    return [seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20]
+
+
+def million(data: Path | None) -> Iterator[Result]:
+    (small, _), (large, memory) = (in_fresh_python(large_fit, animals) for animals in (100_000, 1_000_000))
+    note = f"peak memory {memory:.1f} GiB ({'under' if memory * 2**30 < 4e9 else 'OVER'} 4 GB)"
+    yield Result("1,000,000 animals x 20 occasions with a covariate, warm", "100,000", large, small, 1 / 12, note)
