@@ -17,15 +17,18 @@ def pooled_weights(design: Design, freq: np.ndarray, replicate: np.ndarray, coun
     return np.bincount(replicate * rows + design.sample.row_of, freq, count * rows).reshape(count, rows)
 
 
-def fit_replicates(design: Design, weights: np.ndarray, starts: np.ndarray) -> tuple[Optima, np.ndarray]:
+def fit_replicates(
+    design: Design, weights: np.ndarray, starts: np.ndarray, inverse: np.ndarray | None = None
+) -> tuple[Optima, np.ndarray]:
     """Fit each row of ``weights [B, R]`` from each of ``starts [S, size]``, and keep its best.
 
-    Returns the optima, and which of them converged.
+    ``inverse`` is a guess at the estimates' covariance. Returns the optima, and which of them converged.
     """
     model, likelihood = design.model, Likelihood(design, weights)
     tol, count = tolerance(likelihood), len(weights)
-    typical = Likelihood(design, weights.mean(axis=0, keepdims=True), likelihood.route)
-    inverse = safe_inverse(hessian(typical, starts[0], central=False), 0.5)
+    if inverse is None:
+        typical = Likelihood(design, weights.mean(axis=0, keepdims=True), likelihood.route)
+        inverse = safe_inverse(hessian(typical, starts[0], central=False), 0.5)
 
     def climb(points: np.ndarray, replicate: np.ndarray) -> Optima:
         return maximise(
@@ -51,4 +54,4 @@ def fit_replicates(design: Design, weights: np.ndarray, starts: np.ndarray) -> t
     again = np.flatnonzero(~best.converged(tol) | (np.abs(inner - best.theta).max(axis=1, initial=0.0) > _EXTREME - 4))
     if len(again):
         keep_better(climb(inner[again], again), again)
-    return best, best.converged(tol)
+    return best, best.converged(100 * tol)

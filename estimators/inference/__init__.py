@@ -1,3 +1,6 @@
 """What follows from a fit: estimates, abundance, their uncertainty, and checks of the model."""
 
-__all__: list[str] = []
+from ._bootstrap import Bootstrap
+from ._goodness import GoodnessOfFit
+
+__all__ = ["Bootstrap", "GoodnessOfFit"]

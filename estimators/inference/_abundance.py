@@ -14,7 +14,7 @@ from ..design._settings import CJS
 from ..fitting._fit import Fit
 from ._captures import CaptureCounter
 from ._cells import read_by, strata_of, tidy_cells
-from ._delta import check_c_hat, linearise, log_normal_interval, with_columns
+from ._delta import Linearised, check_c_hat, linearise, log_normal_interval, with_columns
 from ._identity import same_sample
 from ._occupancy import OccupancyCounter, Totals
 from ._profile import coefficient_limit
@@ -38,6 +38,7 @@ class AbundanceCells:
         breakdown = read_by(model, data, by)
         if alive and (not model.study.nested or "time" in breakdown):
             raise ValueError("alive=True counts the animals of a multi-period stopover model by period or tenure.")
+        self.data = data
         self.design = design = model.apply(data, breakdown.covariates)
         self.has_size = UNSEEN in model.blocks and (same_sample(model, data) if has_size is None else has_size)
         stratum, strata = strata_of(design, data, breakdown.covariates)
@@ -71,18 +72,23 @@ def abundance_table(fit: Fit, cells: AbundanceCells, level: float, c_hat: float)
     lower, upper = log_normal_interval(estimate, variance, known, level)
     if cells.has_size:
         upper = np.maximum(upper, _with_most_unseen(fit, cells, level, c_hat))
-    scale = np.maximum(estimate, 1.0)
-    runs_off, confounded = slopes.at_boundary(30 * scale), slopes.is_confounded(scale)
-    if (runs_off | confounded).any():
-        warnings.warn(
-            f"{(runs_off | confounded).sum()} of these {len(estimate)} abundances are not estimable: they rest on "
-            "confounded parameters or on a capture probability of 0. They have no standard error, and their "
-            "estimates are arbitrary. See summary(), and simplify the model.",
-            EstimabilityWarning,
-            stacklevel=3,
-        )
-    unknown = np.where(runs_off | confounded, np.nan, 1.0)
+    unknown = np.where(unknown_abundances(slopes, stacklevel=4), np.nan, 1.0)
     return with_columns(cells.cells, estimate, np.sqrt(variance) * unknown, lower * unknown, upper * unknown)
+
+
+def unknown_abundances(slopes: Linearised, stacklevel: int = 3) -> np.ndarray:
+    """Which abundances the data do not determine; warns if there are any."""
+    scale = np.maximum(slopes.value, 1.0)
+    unknown = slopes.at_boundary(30 * scale) | slopes.is_confounded(scale)
+    if unknown.any():
+        warnings.warn(
+            f"{unknown.sum()} of these {len(unknown)} abundances are not estimable: they rest on confounded "
+            "parameters or on a capture probability of 0. They have no standard error, and their estimates are "
+            "arbitrary. See summary(), and simplify the model.",
+            EstimabilityWarning,
+            stacklevel=stacklevel,
+        )
+    return unknown
 
 
 def _with_most_unseen(fit: Fit, cells: AbundanceCells, level: float, c_hat: float) -> np.ndarray | float:

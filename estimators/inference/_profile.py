@@ -1,10 +1,15 @@
 """Profile likelihoods: the best that the model can do with one coefficient held at a value."""
 
+import warnings
+
 import numpy as np
 import scipy.linalg
 from scipy.optimize import brentq
+from sklearn.exceptions import ConvergenceWarning
 
-from ..fitting._fit import Fit, tolerance
+from .._warnings import LocalOptimumWarning
+from ..design._model import UNSEEN
+from ..fitting._fit import SAME_OPTIMUM, Fit, tolerance
 from ..fitting._likelihood import Likelihood
 from ..fitting._optimiser import maximise
 from ..fitting._starts import off_the_boundary
@@ -31,6 +36,11 @@ class Profile:
         self.inner = off_the_boundary(fit.model, fit.theta) if fit.curvature.boundary.size else fit.theta
         self.inner_estimate = float(row @ self.inner)
         self._visited = {self.estimate: fit.theta}
+        self.peak = self._highest = fit.log_likelihood
+        self._stalled: set[float] = set()
+        # Where capture is certain nobody can be unseen, which no finite step on the log scale would show.
+        block = fit.model.blocks.get(UNSEEN, slice(0, 0))
+        self._is_pinned = block.start <= position < block.stop and bool(np.exp(self.estimate) == 0)
 
     def __call__(self, value: float) -> float:
         nearest = self._visited[min(self._visited, key=lambda known: abs(known - value))]
@@ -45,13 +55,18 @@ class Profile:
 
         tol, max_iter = 100 * tolerance(self._likelihood), self._fit.model.settings.max_iter
         optima = maximise(objective, np.array(starts) @ self._others, self._inverse, tol, max_iter)
-        best = int(np.argmax(optima.value))
+        best = int(np.argmax(optima.value + 1e-5 * optima.converged(tol)))
+        self._highest = max(self._highest, float(optima.value[best]))
         if np.isfinite(optima.value[best]):
+            if not optima.converged(10 * tol)[best] and optima.value[best] > self.peak - 10:
+                self._stalled.add(value)
             self._visited[value] = offset + self._others @ optima.theta[best]
         return float(optima.value[best])
 
     def limit(self, side: int, drop: float) -> float:
         """Where, below (-1) or above (1) the estimate, the profile has fallen by ``drop``; perhaps infinite."""
+        if self._is_pinned:
+            return -np.inf
         roots: dict[float, float] = {self.estimate: -np.sqrt(drop)}
 
         def excess(value: float) -> float:
@@ -69,6 +84,22 @@ class Profile:
             inside, step = trial, 1.6 * step
             trial += side * step
         return float(brentq(excess, inside, trial, xtol=1e-5 * min(self.se, self.unit)))
+
+    def warn_of_doubts(self) -> None:
+        if self._highest > self.peak + 10 * SAME_OPTIMUM:
+            warnings.warn(
+                f"The profile reaches a log-likelihood of {self._highest:.4f}, above the fit's {self.peak:.4f}, so the "
+                "fit is not at the maximum and the profile is unreliable. Refit with a larger n_init or max_iter.",
+                LocalOptimumWarning,
+                stacklevel=4,
+            )
+        if self._stalled:
+            warnings.warn(
+                f"At {len(self._stalled)} points of the profile the other coefficients did not reach a maximum, so it "
+                "may be too low there and its interval too short. Raise max_iter, or simplify the model.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
 
 
 def profile_drop(level: float, c_hat: float) -> float:

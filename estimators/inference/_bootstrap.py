@@ -1,0 +1,239 @@
+"""The bootstrap: refitted replicates, and the tables that follow from them."""
+
+import functools
+import warnings
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tfpcr.data import encode_histories
+
+from .._warnings import EstimabilityWarning
+from ..design._model import UNSEEN
+from ..fitting._fit import Fit
+from ..fitting._record import FORMAT_VERSION, fit_from_plain, fit_to_plain
+from ._abundance import AbundanceCells, unknown_abundances
+from ._batches import check_resamples, run_batches
+from ._delta import linearise, normal_quantile, with_columns
+from ._estimates import ParameterCells
+from ._identity import same_sample
+from ._resampling import batch_size, resampled, seen_by_group, simulated, warn_of_failures
+from ._simulation import generator
+
+METHODS = ("nonparametric", "parametric")
+_AT_ONCE = 250  # replicates whose tables are evaluated together
+
+
+class _Draws(NamedTuple):
+    theta: np.ndarray  # [B, size]
+    converged: np.ndarray  # [B]
+    seen: np.ndarray  # [B, groups]
+    size: np.ndarray  # [B]
+    weights: np.ndarray  # [B, R] with fixed_n, otherwise [B, 0]
+
+
+class Bootstrap:
+    """A model refitted to many replicate data sets, as the estimators' ``bootstrap`` returns it.
+
+    Every array of draws has a row for each replicate, which is NaN if that replicate failed.
+
+    Attributes
+    ----------
+    method : str
+    fixed_n : bool
+    n_resamples, n_failed : int
+    converged : ndarray of bool, shape (n_resamples,)
+    coef : DataFrame of shape (n_resamples, n_coefficients)
+        Each replicate's ``coef_``.
+    population_size : ndarray of shape (n_resamples,)
+        Each replicate's ``population_size_``.
+    """
+
+    __module__ = "tfpcr.estimators"
+
+    def __init__(self, fit: Fit, draws: _Draws, method: str, fixed_n: bool, seed: int) -> None:
+        self._fit, self._draws, self._seed = fit, draws, seed
+        self.method, self.fixed_n, self.converged = method, fixed_n, draws.converged.copy()
+        self.n_resamples, self.n_failed = len(draws.converged), int((~draws.converged).sum())
+        coef = np.where(draws.converged[:, None], draws.theta @ fit.model.transform().T, np.nan)
+        self.coef = pd.DataFrame(coef, columns=fit.model.coefficient_index).rename_axis("replicate")
+        self.population_size = np.where(draws.converged, draws.size, np.nan)
+
+    def estimates(self, name: str, newdata: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The estimator's ``estimates`` table, with bootstrap errors and percentile intervals.
+
+        Parameters
+        ----------
+        name, newdata
+            As for the estimator.
+        level : float, default 0.95
+
+        Returns
+        -------
+        DataFrame
+            ``estimate`` is that of the original fit. A confounded value has NaN as its error and limits.
+        """
+        self._check_level(level)
+        cells = ParameterCells(self._fit.model, name, newdata)
+        estimate, link = cells(self._fit.theta[None])[0], linearise(self._fit, cells.on_link_scale)
+        unknown = link.is_confounded() & ((cells.link == "log") | (estimate * (1 - estimate) > 1e-6))
+        if (stuck := link.at_boundary() & ~unknown).any():
+            warnings.warn(
+                f"{stuck.sum()} of these {len(stuck)} values of {name} lie on a boundary, where the replicates tend "
+                "to stay, so their bootstrap intervals are too short. Use profile_interval().",
+                EstimabilityWarning,
+                stacklevel=2,
+            )
+        return self._table(cells.cells, estimate, self._parameter_draws(cells), unknown, level)
+
+    def estimate_draws(self, name: str, newdata: Any = None) -> np.ndarray:
+        """The draws behind `estimates`, of shape (n_resamples, rows of that table)."""
+        return self._parameter_draws(ParameterCells(self._fit.model, name, newdata))
+
+    def predict_abundance(
+        self, X: Any = None, by: str | Sequence[str] | None = None, *, alive: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The estimator's ``predict_abundance`` table, with bootstrap errors and percentile intervals.
+
+        As there, the interval is for the number that was really present: each draw applies a replicate's
+        estimates to the real histories, and adds the chance that remains about who was there. With
+        ``fixed_n=True`` each draw is instead the replicate's own estimate, as in the papers.
+
+        Parameters
+        ----------
+        X, by, alive
+            As for the estimator.
+        level : float, default 0.95
+
+        Returns
+        -------
+        DataFrame
+            ``estimate`` is that of the original fit.
+        """
+        self._check_level(level)
+        cells = self._abundance_cells(X, by, alive)
+        estimate = cells(self._fit.theta[None])[0]
+        unknown = np.zeros(len(estimate), bool)
+        if self._fit.curvature.spread.shape[1] < self._fit.model.size:
+            unknown = unknown_abundances(linearise(self._fit, cells, estimate))
+        return self._table(cells.cells, estimate, self._abundance_draws(cells), unknown, level)
+
+    def abundance_draws(
+        self, X: Any = None, by: str | Sequence[str] | None = None, *, alive: bool = False
+    ) -> np.ndarray:
+        """The draws behind `predict_abundance`, of shape (n_resamples, rows of that table).
+
+        The chance in them is drawn for each row alone, so choose ``by`` rather than adding rows up.
+        """
+        return self._abundance_draws(self._abundance_cells(X, by, alive))
+
+    def _abundance_cells(self, X: Any, by: str | Sequence[str] | None, alive: bool) -> AbundanceCells:
+        model = self._fit.model
+        data = model.data if X is None else encode_histories(X, ignore_states=model.settings.ignore_states)
+        return AbundanceCells(model, data, by, alive)
+
+    def _blocks(self) -> list[np.ndarray]:
+        good = np.flatnonzero(self._draws.converged)
+        return [good[start : start + _AT_ONCE] for start in range(0, len(good), _AT_ONCE)]
+
+    def _parameter_draws(self, cells: ParameterCells) -> np.ndarray:
+        values = np.full((self.n_resamples, len(cells.cells)), np.nan)
+        for rows in self._blocks():
+            values[rows] = cells(self._draws.theta[rows])
+        return values
+
+    def _abundance_draws(self, cells: AbundanceCells) -> np.ndarray:
+        model, draws, random = self._fit.model, self._draws, np.random.default_rng(self._seed)
+        sample = cells.design.sample
+        as_resampled = self.fixed_n and len(sample.codes) == draws.weights.shape[1] and same_sample(model, cells.data)
+        as_resampled = as_resampled and sample.profiles == model.design.sample.profiles
+        values = np.full((self.n_resamples, len(cells.cells)), np.nan)
+        for rows in self._blocks():
+            theta = draws.theta[rows]
+            if as_resampled:
+                values[rows] = cells(theta, draws.weights[rows].astype(float))
+                continue
+            if cells.has_size:  # the replicate's N, less the animals that were really seen
+                block = model.blocks[UNSEEN]
+                with np.errstate(divide="ignore"):
+                    more = draws.seen[rows] - seen_by_group(cells.design, sample.freq)
+                    theta[:, block] = np.log(np.maximum(np.exp(theta[:, block]) + more, 0.0))
+            mean, noise, known = cells.totals(theta, errors=True)
+            values[rows] = known + _draw_counts(mean - known, noise, random)
+        return values
+
+    def _check_level(self, level: float) -> None:
+        normal_quantile(level)
+        good = self.n_resamples - self.n_failed
+        if (good + 1) * (1 - level) / 2 < 1 - 1e-9:
+            warnings.warn(
+                f"{good} replicates are too few for level={level:g}: the limits are just their extremes, and the "
+                f"interval is too short. Use n_resamples={int(np.ceil(2 / (1 - level) - 1 - 1e-9))} at the very least.",
+                stacklevel=3,
+            )
+
+    def _table(
+        self, cells: pd.DataFrame, estimate: np.ndarray, draws: np.ndarray, unknown: np.ndarray, level: float
+    ) -> pd.DataFrame:
+        draws, columns = draws[self._draws.converged], np.full((3, len(estimate)), np.nan)
+        if len(draws) > 1:
+            with np.errstate(all="ignore"):
+                # The (B + 1) p-th of B sorted draws has a share p of their distribution below it.
+                limits = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+                columns = np.where(unknown, np.nan, [draws.std(axis=0, ddof=1), *limits])
+        return with_columns(cells, estimate, *columns)
+
+    def __repr__(self) -> str:
+        fixed = ", fixed_n=True" * self.fixed_n
+        return f"Bootstrap(method={self.method!r}{fixed}, n_resamples={self.n_resamples}, n_failed={self.n_failed})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        options = {"method": self.method, "fixed_n": self.fixed_n, "seed": self._seed}
+        stored = {"fit": fit_to_plain(self._fit), "draws": self._draws._asdict(), "options": options}
+        return {"format_version": FORMAT_VERSION, **stored}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format_version"] > FORMAT_VERSION:
+            raise ValueError(f"This bootstrap was stored in the later format {state['format_version']}. Upgrade tfpcr.")
+        Bootstrap.__init__(self, fit_from_plain(state["fit"]), _Draws(**state["draws"]), **state["options"])
+
+
+def bootstrap(
+    fit: Fit, n_resamples: int, method: str, fixed_n: bool, n_jobs: int | None, random_state: Any, progress: bool
+) -> Bootstrap:
+    total = check_resamples(n_resamples)
+    if method not in METHODS:
+        raise ValueError(f"method must be one of {METHODS}, not {method!r}.")
+    if fixed_n and method == "parametric":
+        raise ValueError("fixed_n=True resamples the animals that were seen, so it needs method='nonparametric'.")
+    random = generator(random_state)
+    task = functools.partial(_draw, method=method, fixed_n=bool(fixed_n))
+    size, label = batch_size(fit, method == "parametric"), "Bootstrap" if progress else None
+    parts = run_batches(task, fit, total, size, n_jobs=n_jobs, random_state=random, label=label)
+    draws = _Draws(*map(np.concatenate, zip(*parts, strict=True)))
+    warn_of_failures(draws.converged, fit.model.settings.max_iter)
+    return Bootstrap(fit, draws, method, bool(fixed_n), int(random.integers(2**63)))
+
+
+def _draw(fit: Fit, count: int, random: np.random.Generator, method: str, fixed_n: bool) -> _Draws:
+    found = simulated(fit, count, random) if method == "parametric" else resampled(fit, count, random, fixed_n)
+    with np.errstate(invalid="ignore"):
+        size = AbundanceCells(fit.model, found.data, [], has_size=True)(found.theta, found.weights)[:, 0]
+    kept = found.weights.astype(np.min_scalar_type(int(found.weights.max())))[:, : None if fixed_n else 0]
+    return _Draws(found.theta, found.converged, seen_by_group(found.design, found.weights), size, kept.copy())
+
+
+def _draw_counts(mean: np.ndarray, variance: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Binomial or negative binomial counts with these moments. Where there is no variance, the mean itself."""
+    with np.errstate(invalid="ignore"):
+        varies = (variance > 1e-6) & (mean > 1e-6) & (mean < 1e9) & (variance < 1e18)
+    centre, spread = mean[varies], variance[varies]
+    gap = np.maximum(np.abs(centre - spread), 1e-6 * centre)
+    trials = np.ceil(centre**2 / gap)
+    narrow = random.binomial(trials.astype(np.int64), np.minimum(centre / trials, 1.0))
+    wide = random.poisson(np.minimum(random.gamma(centre**2 / gap, gap / centre), 1e18))
+    counts = np.maximum(mean, 0.0)
+    counts[varies] = np.where(spread < centre, narrow, wide)
+    return counts

@@ -1,0 +1,132 @@
+"""Profile likelihoods and their intervals as tables, for N or for coefficients."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..design._grid import some
+from ..design._model import UNSEEN
+from ..design._settings import CJS
+from ..fitting._fit import Fit, fit_model
+from ._profile import Profile, profile_drop
+from ._resampling import seen_by_group, unseen_by_group
+
+SIZE = "population_size"
+_POINTS = 41
+_GRID_LEVEL = 0.995
+_OPEN_REACH = 6.0  # how far a grid goes, on the link scale, on a side that has no limit
+
+
+class _Target(NamedTuple):
+    """One quantity to profile: a coefficient or, if ``seen`` is given, N = seen + exp(coefficient)."""
+
+    labels: dict[str, Any]
+    profile: Profile
+    estimate: float
+    seen: float | None = None
+
+    def shown(self, coefficient: Any) -> Any:
+        with np.errstate(over="ignore"):
+            return coefficient if self.seen is None else self.seen + np.exp(coefficient)
+
+    def coefficient(self, values: np.ndarray) -> np.ndarray:
+        if self.seen is None:
+            return values
+        if (values < self.seen).any():
+            raise ValueError(f"N cannot be below the {self.seen:g} animals seen, but values holds {values.min():g}.")
+        return np.log(np.maximum(values - self.seen, 1e-18))
+
+
+def interval_table(fit: Fit, parameter: str, term: str | None, level: float, c_hat: float) -> pd.DataFrame:
+    drop, rows = profile_drop(level, c_hat), []
+    for target in _targets(fit, parameter, term):
+        lower, upper = (target.shown(target.profile.limit(side, drop)) for side in (-1, 1))
+        limits = {"lower": min(lower, target.estimate), "upper": max(upper, target.estimate)}
+        rows.append({**target.labels, "estimate": target.estimate, **limits})
+        target.profile.warn_of_doubts()
+    return pd.DataFrame(rows)
+
+
+def profile_table(fit: Fit, parameter: str, term: str | None, values: Sequence[float] | None) -> pd.DataFrame:
+    given = None if values is None else _read_values(values)
+    targets, tables = _targets(fit, parameter, term), []
+    for target in targets:
+        profile = target.profile
+        shown = _grid(target) if given is None else given
+        points, heights = target.coefficient(shown), np.empty(len(shown))
+        for at in np.argsort(np.abs(points - profile.inner_estimate)):  # outwards, so each starts from a neighbour
+            heights[at] = profile(float(points[at]))
+        profile.warn_of_doubts()
+        table = pd.DataFrame({"value": shown, "log_likelihood": heights + (fit.log_likelihood - profile.peak)})
+        tables.append(pd.DataFrame(target.labels if len(targets) > 1 else {}, table.index).join(table))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _read_values(values: Any) -> np.ndarray:
+    array = np.atleast_1d(values)
+    if array.ndim != 1 or not array.size or array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise ValueError(f"values must be one or more finite numbers, not {values!r}.")
+    return array.astype(float)
+
+
+def _grid(target: _Target) -> np.ndarray:
+    """Values that reach a little beyond the usual intervals, with the peak among them."""
+    profile = target.profile
+    ends = np.array([profile.limit(side, profile_drop(_GRID_LEVEL, 1.0)) for side in (-1, 1)])
+    centre = profile.inner_estimate
+    if target.seen is None:
+        ends = np.where(np.isfinite(ends), ends, centre + np.array([-1, 1]) * _OPEN_REACH * profile.unit)
+        grid = np.linspace(*ends, _POINTS)
+    else:
+        ends[1] = ends[1] if ends[1] < np.inf else max(centre, ends[0]) + _OPEN_REACH
+        grid = np.geomspace(*np.maximum(target.shown(ends), 1e-3), _POINTS)
+    peak = target.shown(profile.estimate)
+    if grid[0] <= peak <= grid[-1]:
+        grid[np.argmin(np.abs(grid - peak))] = peak
+    return np.unique(grid)
+
+
+def _targets(fit: Fit, parameter: str, term: str | None) -> list[_Target]:
+    index = fit.model.coefficient_index
+    if parameter == SIZE:
+        return _size_targets(fit, term)
+    if parameter not in index.get_level_values(0):
+        options = [*[SIZE] * (fit.model.settings.kind != CJS), *index.unique(0)]
+        raise ValueError(f"{parameter!r} has no coefficient to profile. This model has {some(options, 20)}.")
+    profiles = {position: Profile(fit, position) for position in _positions(index, parameter, term)}
+    return [_Target(dict(zip(index.names, index[at], strict=True)), p, p.estimate) for at, p in profiles.items()]
+
+
+def _positions(index: pd.MultiIndex, parameter: str, term: str | None) -> list[int]:
+    terms = {name: position for position, (owner, name) in enumerate(index) if owner == parameter}
+    if term is not None and term not in terms:
+        raise ValueError(f"There is no term {term!r} here. The terms are {some(terms, 20)}; None gives them all.")
+    return list(terms.values()) if term is None else [terms[term]]
+
+
+def _size_targets(fit: Fit, term: str | None) -> list[_Target]:
+    model, sample = fit.model, fit.model.design.sample
+    if model.settings.kind == CJS:
+        raise ValueError(
+            "The CJS likelihood has no N to profile. Name a coefficient, as in profile_interval('survival'), or "
+            "use predict_abundance() or bootstrap()."
+        )
+    columns = model.settings.group_columns
+    seen = seen_by_group(model.design, sample.freq)
+    estimates = seen + unseen_by_group(fit)
+    if UNSEEN not in model.blocks:
+        if sample.profiles > sample.group.max() + 1 or set(model.scope.animals.columns) - set(columns):
+            raise ValueError(
+                "N has no likelihood here, because animals differ by covariates or effort that are unknown for those "
+                "never seen. Use predict_abundance(by=[]) or bootstrap(), or fit with those columns as `groups`."
+            )
+        # The conditional likelihood times the binomial chance of seeing n of N animals is the full one.
+        fit = fit_model(replace(model.settings, likelihood="full", verbose=0), model.data)
+    start, labels = fit.model.blocks[UNSEEN].start, model.groups.to_dict("records") or [{}]
+    return [
+        _Target(labels[at - start], Profile(fit, at), float(estimates[at - start]), float(seen[at - start]))
+        for at in _positions(fit.model.coefficient_index, UNSEEN, term)
+    ]

@@ -1,0 +1,124 @@
+"""Replicate data sets, resampled or simulated, and the model refitted to each."""
+
+import warnings
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from tfpcr.data._encoding import Encoded
+
+from ..design._model import UNSEEN, Design
+from ..design._settings import CJS
+from ..fitting._fit import Fit
+from ..fitting._likelihood import COUNTS, Likelihood, row_log_probs
+from ..fitting._replicates import fit_replicates, pooled_weights
+from ._simulation import simulate_animals
+
+_LARGEST_BATCH = 250
+_BATCH_NUMBERS = 5_000_000  # bounds a batch's memory, and so the time between two signs of progress
+_POOLED_NUMBERS = 1_000_000
+_MOST_ANIMALS = 1e15
+
+
+class Replicates(NamedTuple):
+    """Data sets as weights on the rows of one design, and the estimates from each."""
+
+    data: Encoded
+    design: Design
+    weights: np.ndarray  # [B, R]
+    theta: np.ndarray  # [B, size]
+    converged: np.ndarray  # [B]
+
+
+def batch_size(fit: Fit, simulated: bool) -> int:
+    """How many replicates to fit at once. It depends on the model alone, never on the workers."""
+    model, likelihood = fit.model, Likelihood(fit.model.design)
+    rows = len(model.design.sample.codes)
+    size = _BATCH_NUMBERS / max(likelihood.numbers, model.size**2, rows)
+    if simulated:
+        size = min(size, _BATCH_NUMBERS / (likelihood.animals * model.study.occasions))
+        if likelihood.route != COUNTS:
+            # Each replicate pays for the histories of all, unless there are only a few possible ones.
+            possible = model.design.sample.profiles * (len(model.study.codes) + 1) ** model.study.occasions
+            few = _POOLED_NUMBERS * rows / (likelihood.numbers * min(possible, 10**9))
+            size = min(size, max(np.sqrt(_POOLED_NUMBERS / 4 / likelihood.numbers), few))
+    return int(np.clip(size, 1, _LARGEST_BATCH))
+
+
+def resampled(fit: Fit, count: int, random: np.random.Generator, fixed_n: bool) -> Replicates:
+    """Draw animals with replacement within each group: from all that are estimated, or from those seen."""
+    model, sample = fit.model, fit.model.design.sample
+    group = sample.group[sample.profile]
+    unseen = np.zeros(group.max() + 1) if fixed_n else unseen_by_group(fit)
+    weights = np.zeros((count, len(group)))
+    for number, missed in enumerate(np.minimum(np.nan_to_num(unseen, nan=np.inf), _MOST_ANIMALS)):
+        rows = np.flatnonzero((group == number) & (sample.freq > 0))
+        if len(rows):
+            seen = sample.freq[rows].sum()
+            caught = random.binomial(round(seen + missed), seen / (seen + missed), count)
+            weights[:, rows] = random.multinomial(caught, sample.freq[rows] / seen)
+    return _refitted(fit, model.data, model.design, weights)
+
+
+def simulated(fit: Fit, count: int, random: np.random.Generator) -> Replicates:
+    """Repeat the study under the fitted model."""
+    data, replicate = simulate_animals(fit, count, random)
+    data, replicate = _with_every_group(fit, data, replicate)
+    design = fit.model.apply(data)
+    return _refitted(fit, data, design, pooled_weights(design, data.freq, replicate, count))
+
+
+def seen_by_group(design: Design, weights: np.ndarray) -> np.ndarray:
+    """Animals ``[B, groups]`` for weights ``[B, R]``."""
+    group = design.sample.group[design.sample.profile]
+    return weights @ (group[:, None] == np.arange(group.max() + 1))
+
+
+def unseen_by_group(fit: Fit) -> np.ndarray:
+    """The estimated number of animals never seen, in each group."""
+    model, sample = fit.model, fit.model.design.sample
+    if model.settings.kind == CJS:
+        return np.zeros(sample.group.max() + 1)
+    with np.errstate(all="ignore"):
+        if UNSEEN in model.blocks:
+            return np.exp(fit.theta[model.blocks[UNSEEN]])
+        odds = 1 / np.expm1(-row_log_probs(model.design, fit.theta[None])[1][0])
+        return seen_by_group(model.design, sample.freq * odds[sample.profile])
+
+
+def _with_every_group(fit: Fit, data: Encoded, replicate: np.ndarray) -> tuple[Encoded, np.ndarray]:
+    """Add a row without animals from each group, so that groups keep their numbers if one goes unseen."""
+    model, sample = fit.model, fit.model.design.sample
+    rows = sample.example[np.unique(sample.group, return_index=True)[1]]
+    size = len(replicate) + len(rows)
+    padded = replace(
+        data,
+        codes=np.vstack([data.codes, model.study.recode(model.data)[rows]]),
+        freq=np.pad(data.freq, (0, len(rows))),
+        removed=np.r_[data.removed, model.data.removed[rows]],
+        covariates=pd.concat([data.covariates, model.data.covariates.iloc[rows]], ignore_index=True),
+        rows=np.arange(size),
+        n_rows=size,
+    )
+    return padded, np.pad(replicate, (0, len(rows)))
+
+
+def _refitted(fit: Fit, data: Encoded, design: Design, weights: np.ndarray) -> Replicates:
+    spread, *flat = fit.curvature
+    inverse = spread @ spread.T + sum(part @ part.T for part in flat)
+    optima, converged = fit_replicates(design, weights, fit.theta[None], inverse)
+    return Replicates(data, design, weights, optima.theta, converged & weights.any(axis=1))
+
+
+def warn_of_failures(converged: np.ndarray, max_iter: int) -> None:
+    if not converged.all():
+        warnings.warn(
+            f"{(~converged).sum()} of the {len(converged)} replicates failed: they had no animals, or their fit did "
+            f"not reach a maximum in max_iter={max_iter} iterations. The results rest on the other {converged.sum()}. "
+            "If many failed, raise max_iter or simplify the model.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
