@@ -1,1 +1,16 @@
-__all__: list[str] = []
+"""Choosing among models, averaging over them, and trying them on simulated studies."""
+
+from ._comparison import LikelihoodRatio, compare, likelihood_ratio_test
+from ._scoring import WholeSample, neg_aic, neg_aicc, neg_bic
+from ._step_up import StepUpSearch
+
+__all__ = [
+    "LikelihoodRatio",
+    "StepUpSearch",
+    "WholeSample",
+    "compare",
+    "likelihood_ratio_test",
+    "neg_aic",
+    "neg_aicc",
+    "neg_bic",
+]

@@ -1,0 +1,53 @@
+"""Whether two likelihoods are probabilities of the same thing."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..design._model import Model
+from ..design._settings import CJS
+from ..inference._identity import same_animals
+
+
+def check_comparable(models: Mapping[Any, Any]) -> None:
+    """Refuse fitted estimators whose likelihoods do not all compare."""
+    (first_name, first), *others = models.items()
+    for name, other in others:
+        reason = _difference(first._fitted.model, other._fitted.model)
+        if reason:
+            raise ValueError(f"The likelihoods of {first_name!r} and {name!r} do not compare: {reason}")
+
+
+def _difference(first: Model, second: Model) -> str | None:
+    one, other = first.settings, second.settings
+    if (one.kind == CJS) != (other.kind == CJS):
+        return "CJS conditions on each first capture, which the other estimator models. Use one kind of estimator."
+    if one.estimates_unseen != other.estimates_unseen:
+        return "one is the full likelihood and the other is conditional. Give both the same `likelihood`."
+    if one.ignore_states != other.ignore_states and len(first.data.labels) != len(second.data.labels):
+        return (
+            "one ignores the states, which the other has to explain. Give both the same `ignore_states`; to ask "
+            "whether states matter, keep them and take `state` out of the formulas."
+        )
+    if not same_animals(first.data, second.data, []):
+        sizes = [f"{m.data.freq.sum():,} animals on {m.study.occasions} occasions" for m in (first, second)]
+        detail = f"{sizes[0]}, but with other histories" if sizes[0] == sizes[1] else " against ".join(sizes)
+        return f"they were fitted to different data ({detail}). Fit both to the same X."
+    if one.kind == CJS and one.uncertain_states != other.uncertain_states:
+        return (
+            "with uncertain states CJS models the state at marking, on which it otherwise conditions. Give both "
+            "`unknown_state` or `misclassification`; `fixed` can hold misclassification at 0."
+        )
+    if one.missing != other.missing:
+        return (
+            f"a covariate that is summed out is part of the data, and they have missing={one.missing!r} and "
+            f"missing={other.missing!r}. Give both the same `missing`, even if no formula uses it."
+        )
+    if one.estimates_unseen and set(one.group_columns) != set(other.group_columns):
+        return (
+            f"the full likelihood has an N for each group, and they have groups={one.groups!r} and "
+            f"groups={other.groups!r}. Give both the same `groups`, even if no formula uses them."
+        )
+    modelled = [*(one.group_columns if one.estimates_unseen else []), *([one.missing] if one.missing else [])]
+    if modelled and not same_animals(first.data, second.data, modelled):
+        return f"they were fitted to different data (the values of {modelled} differ). Fit both to the same X."
+    return None
