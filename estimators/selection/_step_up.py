@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.utils import Tags, get_tags
@@ -18,6 +18,7 @@ from ..design._settings import is_number
 from ._candidates import final_estimator, fit_quietly, names_for
 from ._comparable import check_comparable
 from ._comparison import choose_criterion, criterion_of
+from ._workers import results_of
 
 _TIE = 1e-4  # two spellings of one model differ by the optimiser's rounding
 _Position = tuple[int, ...]  # for each argument, which of its values is in use
@@ -102,8 +103,9 @@ class StepUpSearch(MetaEstimatorMixin, BaseEstimator):
         while moves := {position: key for position, key in self._moves(current).items() if position not in trials}:
             step, present = trials[current]["step"] + 1, trials[current][self.criterion]
             jobs = (delayed(_try_fit)(self.estimator, self._params(position), X) for position in moves)
-            results = Parallel(self.n_jobs, return_as="generator")(jobs)
-            shown = tqdm(results, f"Step {step}", len(moves), unit="model", disable=not self.verbose)
+            shown = tqdm(
+                results_of(jobs, self.n_jobs), f"Step {step}", len(moves), unit="model", disable=not self.verbose
+            )
             for result, (position, key) in zip(shown, moves.items(), strict=True):
                 trial = {"step": step, "parameter": key, "value": self._params(position)[key], "accepted": False}
                 if isinstance(result, str):

@@ -1,0 +1,197 @@
+"""Estimates averaged over models, with errors that include the doubt about the model."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from .._warnings import EstimabilityWarning
+from ..design._grid import any_onto, cell_frame, grid_shape, some
+from ..design._model import Model
+from ..inference._abundance import AbundanceCells
+from ..inference._delta import COLUMNS, log_normal_interval, normal_quantile, with_columns
+from ._candidates import fitted_models
+from ._comparison import choose_criterion, model_table
+
+_NEGLIGIBLE = 1e-3  # weight on models that cannot estimate a value, below which they are passed over
+
+
+class ModelAverage:
+    """Models weighted by an information criterion, with the tables of a single model.
+
+    An estimate is the weighted mean, and its unconditional error is the root of the weighted mean of
+    ``se^2 + (estimate - mean)^2``. The interval is on the single models' scale, and reaches at least as far as
+    the weighted means of their limits, so that estimates on a boundary do not make it too short.
+
+    Parameters
+    ----------
+    models, criterion, c_hat, X
+        As for `compare`. ``c_hat`` also multiplies each model's variances.
+
+    Attributes
+    ----------
+    table : DataFrame
+        What `compare` gives.
+    models : dict
+        The fitted estimators by name, in the table's order.
+    c_hat : float
+    """
+
+    __module__ = "tfpcr.estimators"
+
+    def __init__(self, models: Any, *, criterion: str | None = None, c_hat: float = 1.0, X: Any = None) -> None:
+        criterion = choose_criterion(criterion, c_hat, models)
+        fitted = fitted_models(models, X)
+        self.table = model_table(fitted, criterion, c_hat)
+        self.models = {name: fitted[name] for name in self.table.index}
+        self.c_hat = c_hat
+
+    def estimates(self, name: str, newdata: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """A parameter's averaged values, by every variable that any of the models gives it.
+
+        Parameters
+        ----------
+        name : str
+        newdata : DataFrame or dict of columns, optional
+            As for the estimators' ``estimates``. It is needed if covariates vary over time.
+        level : float, default 0.95
+
+        Returns
+        -------
+        DataFrame
+            The variables, then ``estimate``, ``se``, ``lower`` and ``upper``.
+        """
+        self._check_meaning(name)
+        models = [model._fitted.model for model in self.models.values()]
+        tables = [model.estimates(name, newdata, level=level, c_hat=self.c_hat) for model in self.models.values()]
+        cells, values = _aligned(_common_cells(models, name, tables, newdata), tables)
+        mean, se, lower, upper = self._combine(values)
+        with np.errstate(all="ignore"):
+            if models[0].parameters[name].link == "log":
+                centre, reach, inverse = np.log(mean), se / mean, np.exp
+            else:
+                centre, reach, inverse = logit(mean), se / (mean * (1 - mean)), expit
+            # At 0 or 1 the link has no scale, and the models' own limits speak.
+            inside = np.isfinite(centre) & np.isfinite(reach)
+            limits = [np.where(inside, inverse(centre + s * normal_quantile(level) * reach), mean) for s in (-1, 1)]
+        return with_columns(cells, mean, se, np.minimum(limits[0], lower), np.maximum(limits[1], upper))
+
+    def predict_abundance(
+        self, X: Any = None, by: str | Sequence[str] | None = None, *, alive: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Averaged abundance. The arguments and the table are those of the estimators' ``predict_abundance``."""
+        best = next(iter(self.models.values()))
+        counter = AbundanceCells(best._fitted.model, best._encode(X), by, alive)
+        keys = list(counter.cells.columns)
+        self._check_calendar(keys)
+        options = {"alive": alive, "level": level, "c_hat": self.c_hat}
+        tables = [model.predict_abundance(X, keys, **options) for model in self.models.values()]
+        known = counter.totals(best._fitted.theta[None], errors=True).known[0]
+        cells, values = _aligned(counter.cells.assign(_known=known), tables)
+        mean, se, lower, upper = self._combine(values)
+        limits = log_normal_interval(mean, se**2, np.minimum(cells.pop("_known").to_numpy(), mean), level)
+        return with_columns(cells, mean, se, np.minimum(limits[0], lower), np.maximum(limits[1], upper))
+
+    def _combine(self, values: np.ndarray) -> tuple[np.ndarray, ...]:
+        """From ``[models, cells, 4]``: the mean, its unconditional error, and the mean limits."""
+        estimate, se, lower, upper = np.moveaxis(values, -1, 0)
+        weight, usable = self.table["weight"].to_numpy()[:, None], ~np.isnan(se)
+        doubtful = (weight * ~usable).sum(axis=0) > _NEGLIGIBLE
+        if doubtful.any():
+            culprits = self.table.index[(~usable[:, doubtful]).any(axis=1)]
+            warnings.warn(
+                f"{doubtful.sum()} of these {len(doubtful)} values are not estimable in {some(culprits)}, so their "
+                "averages are arbitrary and have no standard error. Average without those models.",
+                EstimabilityWarning,
+                stacklevel=3,
+            )
+        weight = weight * (usable | doubtful)
+        weight = weight / weight.sum(axis=0)
+
+        def average(part: np.ndarray) -> np.ndarray:
+            return (weight * np.where(weight > 0, part, 0.0)).sum(axis=0)
+
+        mean = average(estimate)
+        return mean, np.sqrt(average(se**2 + (estimate - mean) ** 2)), average(lower), average(upper)
+
+    def _check_calendar(self, keys: Sequence[str]) -> None:
+        calendars = {tuple(model._fitted.model.study.lengths) for model in self.models.values()}
+        if len(calendars) > 1 and keys:
+            raise ValueError("These models split the occasions into different periods, so only by=[] can be averaged.")
+
+    def _check_meaning(self, name: str) -> None:
+        """Refuse a parameter that is not the same thing in every model."""
+        self._check_calendar([name])
+        meanings = set()
+        for label, estimator in self.models.items():
+            model = estimator._fitted.model
+            if name not in model.parameters:
+                raise ValueError(
+                    f"The model {label!r} has no parameter {name!r}, only {some(model.parameters, 20)}. Average "
+                    "over models that all have it; `fixed` can hold it at 0 or 1."
+                )
+            settings, by_class = model.settings, name == "mixture" or "mixture" in model.scope.named(name)
+            classes = (settings.heterogeneity, settings.n_classes) if by_class or name == "correlation" else None
+            units = tuple(model.study.intervals) if name in ("survival", "retention") else None
+            meanings.add((classes, units, name == "transition" and settings.dwell is None))
+        if len(meanings) > 1:
+            raise ValueError(
+                f"{name} is not the same thing in all these models, which differ in heterogeneity, intervals or dwell. "
+                "Average over models that agree in those, or average abundance."
+            )
+
+    def __repr__(self) -> str:
+        return f"ModelAverage by {self.table.attrs.get('criterion')}\n{self.table[['n_parameters', 'delta', 'weight']]}"
+
+
+def _join(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
+    shared = [column for column in left if column in right]
+    return left.merge(right, on=shared) if shared else left.merge(right, how="cross")
+
+
+def _common_cells(models: list[Model], name: str, tables: list[pd.DataFrame], newdata: Any) -> pd.DataFrame:
+    """The combinations of all the tables' variables that exist, which one table alone cannot tell."""
+    keys = [[column for column in table if column not in COLUMNS] for table in tables]
+    union = list(dict.fromkeys(key for own in keys for key in own))
+    given = pd.DataFrame({} if newdata is None else newdata)
+    on_grid, exists, of_animals = {}, [], {}
+    for model, own in zip(models, keys, strict=True):
+        exists.append(model.parameters[name].exists)
+        for key in own:
+            if key in model.scope.animals.columns:
+                of_animals[key] = model
+            elif key in model.study.variables or key not in given:
+                variable = model.variables(name, [key], model.design.sample.variables)[key]
+                on_grid |= {key: variable} if variable.values.shape[0] == 1 else {}
+    shape = grid_shape(*(variable.values for variable in on_grid.values()))
+    possible = np.ones(shape, bool)
+    for mask in exists:
+        possible = possible & any_onto(mask, shape)
+    for variable in on_grid.values():
+        possible = possible & ~variable.is_missing()
+    cells = cell_frame(on_grid, possible).drop_duplicates() if on_grid else pd.DataFrame(index=[0])
+
+    lacking = [key for key, model in of_animals.items() if key not in given and key not in model.data.covariates]
+    if lacking and not all(set(lacking) <= set(own) for own in keys):
+        raise ValueError(f"{some(lacking)} varies over time and is not in every model. Give its values in newdata.")
+    # Rows of newdata, or else of the data, say which covariate values occur together.
+    animals = given
+    if newdata is None:
+        frames = [model.data.covariates[[key]] for key, model in of_animals.items() if key not in lacking]
+        aligned = all(frame.index.equals(frames[0].index) for frame in frames)
+        animals = pd.concat([frame.reset_index(drop=True) for frame in frames], axis=1) if frames and aligned else given
+        animals = animals.dropna().sort_values(list(animals.columns))
+    covariates = [key for key in union if key in animals and key not in on_grid]
+    return _join(animals[covariates].drop_duplicates(), cells) if covariates else cells
+
+
+def _aligned(cells: pd.DataFrame, tables: list[pd.DataFrame]) -> tuple[pd.DataFrame, np.ndarray]:
+    """The cells that every table has, and the tables' values ``[models, cells, 4]`` in them."""
+    for position, table in enumerate(tables):
+        cells = _join(cells, table.drop_duplicates().rename(columns={c: f"_{c}{position}" for c in COLUMNS}))
+    columns = [[f"_{column}{position}" for column in COLUMNS] for position in range(len(tables))]
+    values = np.stack([cells[own].to_numpy(float) for own in columns])
+    return cells.drop(columns=[column for own in columns for column in own]), values

@@ -1,0 +1,99 @@
+"""One model fitted to a batch of simulated data sets at once."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tfpcr.data._encoding import Encoded
+
+from ..design._model import UNSEEN, Model
+from ..design._settings import Settings
+from ..fitting._fit import Fit, fit_model
+from ..fitting._likelihood import COUNTS, Likelihood
+from ..fitting._replicates import fit_replicates, pooled_weights
+from ..fitting._starts import data_start, random_starts
+
+_AUTO_STARTS = 5
+_CHEAP_NUMBERS = 30_000  # below this a likelihood's cost is mostly overhead, which pooling shares
+_MOST_WASTE = 3.0
+
+
+class Fitted(NamedTuple):
+    datasets: np.ndarray  # [B]: their positions in the batch
+    pooled: Fit  # to all of them as one sample
+    weights: np.ndarray  # [B, R]
+    theta: np.ndarray  # [B, size]
+    log_likelihood: np.ndarray  # [B]
+    converged: np.ndarray  # [B]
+
+    def confounded(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray | bool:
+        """Which values of ``function`` even all the data sets together leave undetermined."""
+        fit = self.pooled
+        # Spare hidden classes merge in a large sample and not in a small one, so the pool says nothing of them.
+        if fit.model.settings.heterogeneity or not fit.curvature.confounded.size:
+            return False
+        values = function(np.vstack([fit.theta, fit.theta + 1e-3 * fit.curvature.confounded.T]))
+        return (np.abs(values[1:] - values[0]) > 1e-6 * np.maximum(values[0], 1.0)).any(axis=0)
+
+
+def take_rows(data: Encoded, rows: np.ndarray) -> Encoded:
+    return replace(
+        data,
+        codes=data.codes[rows],
+        freq=data.freq[rows],
+        removed=data.removed[rows],
+        covariates=data.covariates.iloc[rows],
+        rows=np.arange(len(rows)),
+        n_rows=len(rows),
+    )
+
+
+def take_occasions(data: Encoded, start: int, stop: int) -> tuple[Encoded, np.ndarray]:
+    """The animals seen on these occasions, and their rows."""
+    removed = data.removed & ~(data.codes[:, stop:] > 0).any(axis=1)
+    part = replace(data, codes=data.codes[:, start:stop], removed=removed)
+    rows = np.flatnonzero((part.codes > 0).any(axis=1))
+    return take_rows(part, rows), rows
+
+
+def fit_datasets(settings: Settings, data: Encoded, replicate: np.ndarray, seed: int) -> Iterator[Fitted]:
+    """Fit every data set that has an animal, in as few pools as is cheap."""
+    datasets, owner = np.unique(replicate, return_inverse=True)
+    if not len(datasets):
+        return
+    if settings.ignore_states:
+        data = replace(data, codes=np.minimum(data.codes, 1), labels=("1",))
+    if len(datasets) > 1 and _is_wasteful(Model(settings, data), owner):
+        for half in (owner < len(datasets) // 2, owner >= len(datasets) // 2):
+            yield from fit_datasets(settings, take_rows(data, np.flatnonzero(half)), replicate[half], seed)
+        return
+    pooled = fit_model(replace(settings, n_init=1, random_state=seed, verbose=0), data)
+    design = pooled.model.design
+    weights = pooled_weights(design, data.freq, owner, len(datasets))
+    optima, converged = fit_replicates(design, weights, _starts(settings, pooled, weights, seed))
+    yield Fitted(datasets, pooled, weights, optima.theta, optima.value, converged)
+
+
+def _is_wasteful(model: Model, owner: np.ndarray) -> bool:
+    """On the general route, each data set pays for the distinct histories of all."""
+    likelihood, count = Likelihood(model.design), owner.max() + 1
+    if likelihood.route == COUNTS or likelihood.numbers < _CHEAP_NUMBERS:
+        return False
+    sample = model.design.sample
+    own_rows = len(np.unique(owner * len(sample.codes) + sample.row_of)) / count
+    return len(sample.codes) > _MOST_WASTE * own_rows
+
+
+def _starts(settings: Settings, pooled: Fit, weights: np.ndarray, seed: int) -> np.ndarray:
+    """The start that ``fit`` takes from the data, then the pooled estimate, then random points."""
+    model = pooled.model
+    typical = Likelihood(model.design, weights.mean(axis=0, keepdims=True))
+    centre, estimate = data_start(typical), pooled.theta.copy()
+    estimate[model.blocks.get(UNSEEN, slice(0))] -= np.log(len(weights))
+    sizes = model.study.sizes
+    has_one_peak = sizes["state"] * sizes["class"] * sizes["level"] == 1 and "arrival" not in model.parameters
+    count = (1 if has_one_peak else _AUTO_STARTS) if settings.n_init == "auto" else int(settings.n_init)
+    others = random_starts(typical, centre, max(count - 2, 0), np.random.RandomState(seed))
+    return np.vstack([centre, estimate, others])[:count]
