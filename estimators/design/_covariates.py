@@ -121,6 +121,15 @@ class DesignData:
                     raise ValueError(f"The covariate {name!r} is in two design_data tables.")
                 self._tables[name], self.keys[name] = table, keys
 
+    def drop_key(self, name: str, key: str) -> bool:
+        """Stop joining on ``key`` if the covariate does not vary with it, as a year's rainfall does not by day."""
+        keys = [other for other in self.keys[name] if other != key]
+        table = self._tables[name][[*keys, name]].dropna().drop_duplicates()
+        if not keys or table.duplicated(keys).any():
+            return False
+        self._tables[name], self.keys[name] = table, keys
+        return True
+
     def levels(self, name: str) -> tuple | None:
         return levels_of(self._tables[name][name])
 

@@ -1,6 +1,5 @@
-"""Formulas and conditions: what they name, and the columns that they give on a set of cells."""
+"""Formulas and conditions, evaluated on a set of cells."""
 
-import ast
 import functools
 import math
 import re
@@ -10,56 +9,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import Formula, SimpleFormula
+from formulaic import SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.parser.types import Factor, Term
 
-from ._grid import Variable, cell_frame, check_memory, grid_shape, some
+from ._grid import Variable, cell_frame, check_coefficients, check_memory, grid_shape, some
+from ._syntax import FUNCTIONS, as_python, parse
 
-MOST_COLUMNS = 5000
 _CACHED_CELLS = 20_000
-_STATE_NUMBER = re.compile(r"\b((?:state|to|last_state)\s*[=!]=\s*)(\d+)\b")
-
-
-def _with_quoted_states(text: str) -> str:
-    """States are text, so ``state == 1`` would silently match nothing."""
-    return _STATE_NUMBER.sub(r"\1'\2'", text)
-
-
-@functools.lru_cache(maxsize=512)
-def parse(text: str) -> SimpleFormula:
-    try:
-        formula = Formula(_with_quoted_states(text))
-    except (FormulaicError, SyntaxError) as error:
-        raise ValueError(f"The formula {text!r} cannot be read: {str(error).splitlines()[0]}") from error
-    if not isinstance(formula, SimpleFormula):
-        raise ValueError(f"The formula {text!r} must have one part and no left side, such as '~ time'.")
-    return formula
-
-
-@functools.lru_cache(maxsize=512)
-def formula_names(text: str) -> tuple[str, ...]:
-    """The names in a formula, in order of appearance."""
-    return tuple(sorted(map(str, parse(text).required_variables), key=lambda name: (text.find(name), name)))
-
-
-def condition_names(text: str) -> tuple[str, ...]:
-    quoted = re.findall(r"`([^`]*)`", text)
-    try:
-        tree = ast.parse(re.sub(r"`[^`]*`", "0", text).strip(), mode="eval")
-    except SyntaxError as error:
-        raise ValueError(f"The condition {text!r} in `fixed` must look like 'Time > 1'.") from error
-    return tuple(dict.fromkeys([*quoted, *(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))]))
-
-
-def is_function(name: str) -> bool:
-    return name in ("abs", "round", "min", "max", "int", "float", "pow")
+_FACTOR = re.compile(r"(?:C|factor)\((\w+)(?:,.*)?\)")
+_STATES = ("state", "to", "last_state")
+# A name on its own is a factor, but inside I(...) it must compare as the number or label that it is.
+# The two forms are columns of one frame, and this character sets the first apart.
+_ALONE = "\0"
 
 
 def holds(condition: str, variables: Mapping[str, Variable]) -> np.ndarray:
     """Where on the grid a condition is true."""
     cells = np.ones(grid_shape(*(variable.values for variable in variables.values())), bool)
     try:
-        result = np.asarray(cell_frame(variables, cells).eval(_with_quoted_states(condition), engine="python"))
+        result = np.asarray(cell_frame(variables, cells).eval(as_python(condition), engine="python"))
     except Exception as error:  # pandas raises many kinds
         raise ValueError(f"The condition {condition!r} in `fixed` cannot be evaluated: {error}") from error
     if not np.isin(result, [0, 1]).all():
@@ -73,27 +42,23 @@ class Columns:
     def __init__(self, text: str, columns: Mapping[str, Variable], rows: int) -> None:
         self.text = text
         self._levels = {name: np.unique(v.values) for name, v in columns.items() if v.levels is not None}
-        if {"state", "to"} <= self._levels.keys():  # they must compare with each other
-            self._levels["state"] = self._levels["to"] = np.union1d(self._levels["state"], self._levels["to"])
-        self._check_size(rows)
-        self.training_matrix, self._spec = self._evaluate(parse(text), columns, rows)
-        self.names = list(self._spec.column_names)
+        self._flags = {name for name, v in columns.items() if v.levels is None and _is_flag(v.values)}
+        self._check_size(columns, rows)
+        formula = SimpleFormula([Term(map(_set_apart, term.factors)) for term in parse(text)])
+        self.training_matrix, self._spec = self._evaluate(formula, columns, rows)
+        self.names = _column_names(self._spec)
 
-    def _check_size(self, rows: int) -> None:
-        width = sum(
-            math.prod(len(self._levels.get(str(name), [0])) for name in SimpleFormula([term]).required_variables)
-            for term in parse(self.text)
-        )
-        what, advice = (
-            f"The formula {self.text!r}",
-            "Use fewer factors, or numbers such as Time in their place.",
-        )
+    def _check_size(self, columns: Mapping[str, Variable], rows: int) -> None:
+        def levels(factor: Factor) -> int:
+            match = _FACTOR.fullmatch(factor.expr)
+            if match and match[1] in columns:
+                return len(np.unique(columns[match[1]].values))
+            return len(self._levels.get(factor.expr, [0]))
+
+        width = sum(math.prod(map(levels, term.factors)) for term in parse(self.text))
+        what, advice = f"The formula {self.text!r}", "Use fewer factors, or numbers such as Time in their place."
         check_memory(3.0 * rows * width, f"{what}, with {width:,} columns on {rows:,} cells,", advice)
-        if width > MOST_COLUMNS:
-            raise ValueError(
-                f"{what} has about {width:,} coefficients, whose Hessian would need about "
-                f"{8 * width**2 / 2**30:,.1f} GiB a copy. The limit is {MOST_COLUMNS:,}. {advice}"
-            )
+        check_coefficients(width, what, advice)
 
     def matrix(self, columns: Mapping[str, Variable], rows: int) -> np.ndarray:
         """The columns on other cells."""
@@ -106,19 +71,27 @@ class Columns:
                 )
         return self._evaluate(self._spec, columns, rows)[0]
 
-    def _evaluate(self, source: Any, columns: Mapping[str, Variable], rows: int) -> tuple[np.ndarray, Any]:
-        frame = pd.DataFrame(index=pd.RangeIndex(rows))
+    def _frame(self, columns: Mapping[str, Variable], rows: int) -> pd.DataFrame:
+        frame = {}
         for name, variable in columns.items():
-            frame[name] = variable.values
+            alone = inside = variable.values
             if variable.levels is not None:
                 known = self._levels[name]
                 codes = np.searchsorted(known, variable.values)
-                frame[name] = pd.Categorical.from_codes(codes, variable.decode(known), ordered=True)
+                alone = inside = pd.Categorical.from_codes(codes, variable.decode(known), ordered=True)
+                if name in _STATES or alone.categories.dtype.kind in "iuf":
+                    inside = np.asarray(alone)
+            elif name in self._flags and _is_flag(inside):
+                inside = inside.astype(int)  # so that & and | work
+            frame |= {name + _ALONE: alone, name: inside}
+        return pd.DataFrame(frame, index=pd.RangeIndex(rows))
+
+    def _evaluate(self, source: Any, columns: Mapping[str, Variable], rows: int) -> tuple[np.ndarray, Any]:
         options = {"output": "numpy", "na_action": "ignore"} if isinstance(source, SimpleFormula) else {}
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", DataMismatchWarning)
-                result = source.get_model_matrix(frame, context={}, **options)
+                result = source.get_model_matrix(self._frame(columns, rows), context=FUNCTIONS, **options)
         except DataMismatchWarning as warning:
             raise ValueError(
                 f"The formula {self.text!r} meets a level that was not in the data at fit. Fit again with data "
@@ -126,13 +99,26 @@ class Columns:
             ) from None
         except (FormulaicError, TypeError) as error:
             raise ValueError(f"The formula {self.text!r} cannot be evaluated: {error}") from error
-        names = result.model_spec.column_names
+        names = _column_names(result.model_spec)
         matrix = np.asarray(result, float).reshape(rows, len(names))
         for column in np.flatnonzero(~np.isfinite(matrix).all(axis=0))[:1]:
             raise ValueError(
                 f"In the formula {self.text!r}, {names[column]} is not finite for some values, as log(0) is not."
             )
         return matrix, result.model_spec
+
+
+def _set_apart(factor: Factor) -> Factor:
+    is_name = factor.eval_method == Factor.EvalMethod.LOOKUP
+    return Factor(factor.expr + _ALONE, eval_method="lookup") if is_name else factor
+
+
+def _column_names(spec: Any) -> list[str]:
+    return [name.replace(_ALONE, "") for name in spec.column_names]
+
+
+def _is_flag(values: np.ndarray) -> bool:
+    return bool(((values == 0) | (values == 1)).all())
 
 
 def learn_columns(text: str, columns: Mapping[str, Variable], rows: int) -> Columns:

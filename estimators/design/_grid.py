@@ -23,6 +23,7 @@ AXES = (
 AXIS = {name: position for position, name in enumerate(AXES)}
 
 MEMORY_LIMIT = 8 * 2**30
+MOST_COEFFICIENTS = 5000
 
 
 def along(values: Any, *axes: str) -> np.ndarray:
@@ -58,6 +59,14 @@ def check_memory(numbers: float, what: str, advice: str) -> None:
         raise ValueError(
             f"{what} would need about {8 * numbers / 2**30:,.0f} GiB of memory, and the limit is "
             f"{MEMORY_LIMIT // 2**30} GiB. {advice}"
+        )
+
+
+def check_coefficients(count: int, what: str, advice: str) -> None:
+    if count > MOST_COEFFICIENTS:
+        raise ValueError(
+            f"{what} has about {count:,} coefficients, whose Hessian would need about {8 * count**2 / 2**30:,.1f} GiB "
+            f"of memory a copy. The limit is {MOST_COEFFICIENTS:,}. {advice}"
         )
 
 

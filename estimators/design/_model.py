@@ -10,13 +10,14 @@ from tfpcr.data._encoding import Encoded
 
 from ._covariates import levels_of
 from ._formulas import holds
-from ._grid import Variable, along, any_onto
+from ._grid import Variable, along, any_onto, check_coefficients
 from ._parameters import parameters_of
 from ._predictor import Predictor
 from ._sample import Sample, read_sample
 from ._scope import Scope
 from ._settings import BETA_MODELS, Settings
 from ._study import Study
+from ._syntax import check_meaning, condition_tree, formula_tree
 from ._terms import Basis, Cells, Terms, find_cells
 
 UNSEEN = "unseen"
@@ -48,8 +49,9 @@ class Model:
         self.parameters = parameters_of(self.study)
         self.scope = Scope(self.study, self.parameters, data.covariates)
         sample = read_sample(self.study, self.scope.animals, data)
+        if bases is None:
+            self._check_texts(sample)
         self.training_cells = self._all_cells(sample)
-        self._check_conditions(sample)
         self.terms = {
             name: Terms(parameter, self.training_cells[name], bases[name] if bases else None)
             for name, parameter in self.parameters.items()
@@ -65,6 +67,7 @@ class Model:
         ends = np.cumsum([len(columns) for columns in names.values()])
         self.blocks = {name: slice(end - len(names[name]), end) for name, end in zip(names, ends, strict=True)}
         self.size = int(ends[-1])
+        check_coefficients(self.size, "This model", "Use fewer groups, or simpler formulas.")
         levels = [
             [name for name in names for _ in names[name]],
             [term for name in names for term in names[name]],
@@ -110,9 +113,14 @@ class Model:
         sampled = sample.sampled_on_grid(self.study)
         return {name: self.cells(name, sample.variables, sampled) for name in self.parameters}
 
-    def _check_conditions(self, sample: Sample) -> None:
+    def _check_texts(self, sample: Sample) -> None:
+        for name, names in self.scope.in_formula.items():
+            formula = self.parameters[name].formula
+            check_meaning(formula, formula_tree(formula), self.variables(name, names, sample.variables))
         for (name, condition), names in self.scope.in_condition.items():
-            matches = holds(condition, self.variables(name, names, sample.variables))
+            variables = self.variables(name, names, sample.variables)
+            check_meaning(condition, condition_tree(condition), variables)
+            matches = holds(condition, variables)
             if names and not (matches & any_onto(self.parameters[name].exists, matches.shape)).any():
                 raise ValueError(f"The condition {condition!r} in `fixed` is true for no value of {name}.")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ._grid import along, compact, trim
+from ._grid import along, compact, some, trim
 from ._settings import BETA_MODELS, CJS, CLOSED, STOPOVER
 from ._study import Study
 
@@ -45,12 +45,21 @@ def parameters_of(study: Study) -> dict[str, Parameter]:
     return {parameter.name: parameter for parameter in (*build(study), *_classes(study))}
 
 
-def _may_use(study: Study, *words: str) -> bool:
-    """Whether a variable might be in use. Masks leave out the axes of the others, and so stay small."""
-    settings = study.settings
-    texts = [str(value) for value in vars(settings).values() if isinstance(value, str | Mapping)]
-    texts += [str([*table.columns, *table.index.names]) for table in settings.design_tables]
-    return any(word in text.lower() for text in texts for word in words)
+def no_such_parameter(name: str, parameters: Mapping[str, Parameter]) -> str:
+    """A message for a name that is not among the model's parameters."""
+    hint = ""
+    if name in ("N", "population_size", "abundance"):
+        hint = " Abundance comes from predict_abundance()."
+    elif name in ("survival", "recruitment") and "retention" in parameters:
+        hint = " That one acts between periods, and there is one period: within it there are retention and arrival."
+    return f"There is no parameter {name!r}. This model has {some(parameters, 20)}.{hint}"
+
+
+def _responses(study: Study, caught_before: np.ndarray) -> np.ndarray:
+    """The trap response applies only where an animal can have been caught before."""
+    if not study.settings.mentions("recapture", "previous"):
+        return _EVERYWHERE
+    return (study.variables["recapture"].values == 0) | caught_before
 
 
 def _zero_unless(allowed: np.ndarray) -> np.ndarray:
@@ -83,7 +92,13 @@ def _closed(study: Study) -> list[Parameter]:
             Parameter("correlation", "~ 1", "", (), forced=_zero_unless(is_beta)),
         ]
     return [
-        Parameter("capture", settings.capture, "time state recapture previous", ("time", "state", "response")),
+        Parameter(
+            "capture",
+            settings.capture,
+            "time state recapture previous",
+            ("time", "state", "response"),
+            exists=_responses(study, study.index("time") > 0),
+        ),
         _simplex(study, "initial", settings.initial, "state", "state", ("state",)),
         *_movement(study, "time", (), _EVERYWHERE),
         *_recording(study, "time", ()),
@@ -95,9 +110,10 @@ def _cjs(study: Study) -> list[Parameter]:
     when, marked = "period time occasion", "age tenure state"
     present = study.by_period(study.available, "state")
     time, age = study.index("time"), study.index("age")
-    by_age = _may_use(study, "age", "tenure", "dwell")
+    by_age = settings.mentions("age", "tenure", "dwell")
     possible = present & (age <= time) if by_age else present
-    sizes = _intervals(study, "time")
+    since, sizes = age if by_age else time, _intervals(study, "time")
+    first_response = 2 if settings.mentions("recapture") else 1  # marking counts for `previous` alone
     parameters = [
         Parameter(
             "survival",
@@ -113,7 +129,7 @@ def _cjs(study: Study) -> list[Parameter]:
             settings.capture,
             f"{when} {marked} recapture previous",
             ("time", "age", "state", "response"),
-            exists=possible & ((age if by_age else time) > 0),
+            exists=possible & (since > 0) & _responses(study, since >= first_response),
         ),
         *_movement(study, f"{when} between age tenure", (), possible),
         *_recording(study, when, ()),
@@ -133,11 +149,11 @@ def _stopover(study: Study) -> list[Parameter]:
     settings = study.settings
     batch, who = ("period", "tenure", "last"), "period tenure last_state"
     when = f"{who} time occasion"
-    tenure = study.index("tenure") if settings.max_tenure or _may_use(study, "tenure") else along(0)
-    age = study.index("age") if settings.max_age or _may_use(study, "age", "dwell") else along(0)
+    tenure = study.index("tenure") if settings.max_tenure or settings.mentions("tenure") else along(0)
+    age = study.index("age") if settings.max_age or settings.mentions("age", "dwell") else along(0)
     attends = (tenure <= study.index("period")) & (tenure < (settings.max_tenure or np.inf))
     visits = attends
-    if _may_use(study, "last_state"):
+    if settings.mentions("last_state"):
         is_recruit, since = study.variables["last_state"].values == 0, study.index("tenure")
         visits = attends & (since <= study.index("period")) & (is_recruit == (since == 0))
     present = study.by_period(study.available, "state")
@@ -172,7 +188,7 @@ def _stopover(study: Study) -> list[Parameter]:
             settings.capture,
             f"{when} age state recapture previous",
             (*batch, "time", "age", "state", "response"),
-            exists=possible,
+            exists=possible & _responses(study, (age if age.size > 1 else study.index("time")) > 0),
             forced=_zero_unless(study.exists),
         ),
         _simplex(
@@ -238,7 +254,7 @@ def _movement(study: Study, variables: str, batch: tuple[str, ...], possible: np
     exists, sizes = possible & _continues(study) & reachable, _intervals(study, "time")
     axes = (*batch, "time", "age", "dwell", "state", "to")
     if settings.dwell is None:
-        if _may_use(study, "dwell"):
+        if settings.mentions("dwell"):
             exists = exists & (dwell <= (study.index("time") if settings.kind == CLOSED else study.index("age")))
         variables, reference = f"{variables} dwell", state == to
     elif not study.available.all():

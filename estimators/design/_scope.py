@@ -7,11 +7,13 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ._covariates import AnimalCovariates, DesignData, varying_columns
-from ._formulas import condition_names, formula_names, is_function
 from ._grid import some
-from ._parameters import Parameter
-from ._settings import BETA_MODELS, is_number
+from ._parameters import Parameter, no_such_parameter
+from ._settings import BETA_MODELS, CLOSED, is_number
 from ._study import Study
+from ._syntax import condition_tree, formula_tree, is_built_in, names_in
+
+_TABLE_KEYS = ("period", "tenure", "time", "age", "state", "to", "mixture")
 
 
 class Scope:
@@ -25,16 +27,18 @@ class Scope:
         for column in (*settings.group_columns, *([settings.missing] if settings.missing else [])):
             if column not in frame:
                 raise ValueError(f"X has no column {column!r}. Its covariates are {some(frame.columns, 20) or 'none'}.")
-            if column in study.variables:
-                raise ValueError(f"The column {column!r} is named like a design variable. Rename it.")
+            if column in _TABLE_KEYS and (settings.kind != CLOSED or column not in ("age", "tenure")):
+                raise ValueError(
+                    f"The column {column!r} is named like a design variable, so tables could not show both. Rename it."
+                )
         self._from_animals = dict.fromkeys([*settings.group_columns, *filter(None, [settings.missing])])
         if settings.heterogeneity not in (None, "beta") and not any(
-            "mixture" in formula_names(p.formula) for p in parameters.values() if p.name != "mixture"
+            "mixture" in names_in(formula_tree(p.formula)) for p in parameters.values() if p.name != "mixture"
         ):
             parameters["capture"].formula += " + mixture"
-        self.in_formula = {name: self._resolve(p, formula_names(p.formula)) for name, p in parameters.items()}
+        self.in_formula = {name: self._resolve(p, names_in(formula_tree(p.formula))) for name, p in parameters.items()}
         self.in_condition = {
-            (name, condition): self._resolve(parameters[name], condition_names(condition))
+            (name, condition): self._resolve(parameters[name], names_in(condition_tree(condition)))
             for name, values in self.fixed.items()
             for condition in values
         }
@@ -68,18 +72,19 @@ class Scope:
                     )
             elif name in self.design_data.keys:
                 for key in self.design_data.keys[name]:
-                    if key in self._study.variables and key not in allowed:
-                        raise ValueError(
-                            f"In design_data, {name!r} is given by {key!r}, on which {parameter.name} cannot depend. "
-                            "Put it in a table of its own: design_data may be a list."
-                        )
-                    if key not in allowed:
+                    if key in allowed:
+                        continue
+                    if key not in self._study.variables:
                         self._use_column(parameter, key)
+                    elif not self.design_data.drop_key(name, key):
+                        raise ValueError(
+                            f"In design_data, {name!r} varies with {key!r}, on which {parameter.name} cannot depend."
+                        )
             elif name in self._study.variables and name not in allowed:
                 raise self._unknown(parameter, name)
             elif name in self._frame or (name not in allowed and varying_columns(self._frame, name)):
                 self._use_column(parameter, name)
-            elif is_function(name):
+            elif is_built_in(name):
                 continue
             elif name not in allowed:
                 raise self._unknown(parameter, name)
@@ -121,7 +126,7 @@ def _fixed_values(fixed: Mapping, parameters: Mapping[str, Parameter]) -> dict[s
     result = {}
     for name, given in fixed.items():
         if name not in parameters:
-            raise ValueError(f"fixed names {name!r}, but this model's parameters are {some(parameters, 20)}.")
+            raise ValueError(f"fixed cannot be applied. {no_such_parameter(name, parameters)}")
         result[name] = dict(given) if isinstance(given, Mapping) else {"True": given}
         positive = parameters[name].link == "log"
         for condition, value in result[name].items():

@@ -1,11 +1,15 @@
 """The estimators' arguments, checked for everything that can be judged without data."""
 
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from ._grid import check_coefficients
 
 CLOSED, CJS, STOPOVER = "closed", "cjs", "stopover"
 BETA_MODELS = ("beta", "binomial-beta")
@@ -75,6 +79,8 @@ class Settings:
             )
         self._check_choice("heterogeneity", None, "mixture", "logit-normal", *BETA_MODELS)
         self._check_count("n_classes", 2 if self.heterogeneity == "mixture" else 1)
+        if self.heterogeneity == "mixture":
+            check_coefficients(2 * self.n_classes, f"A mixture with n_classes={self.n_classes}", "Try 2 or 3 classes.")
         self._check_count("max_age", 1, None)
         self._check_count("max_tenure", 1, None)
         self._check_count("n_init", 1, "auto")
@@ -105,8 +111,16 @@ class Settings:
             raise ValueError("resume describes animals that skipped a period: give a formula for skip too.")
         if self.share is not None and self.missing is None:
             raise ValueError("share describes the covariate that is summed out: name that column in missing.")
+        if not (self.groups is None or isinstance(self.groups, str) or np.ndim(self.groups) == 1):
+            raise ValueError(f"groups must be the name of a column of X, or a list of names, not {self.groups!r}.")
         if not (self.missing is None or isinstance(self.missing, str)):
             raise ValueError(f"missing must be the name of one column, not {self.missing!r}.")
+
+    def mentions(self, *names: str) -> bool:
+        """Whether a design variable might be in use. Masks leave out the axes of the others, and so stay small."""
+        texts = [str(value) for value in vars(self).values() if isinstance(value, str | Mapping)]
+        texts += [str([*table.columns, *table.index.names]) for table in self.design_tables]
+        return bool(re.search(rf"\b({'|'.join(names)})\b", " ".join(texts), re.IGNORECASE))
 
     @property
     def group_columns(self) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from tfpcr.data._encoding import Encoded
 
-from ._grid import Variable, along, label_of, some
+from ._grid import Variable, along, check_memory, compact, label_of, some
 from ._settings import BETA_MODELS, CJS, STOPOVER, Settings
 
 RECRUIT = "recruit"
@@ -75,7 +75,7 @@ class Study:
         if self.nested:
             return along(values, "period", *after)
         period = self.period_of[np.minimum(np.arange(self.occasions) + ahead, self.occasions - 1)]
-        return along(values[period], "time", *after)
+        return compact(along(values[period], "time", *after))
 
     def index(self, axis: str) -> np.ndarray:
         """Positions along an axis, on the grid."""
@@ -92,7 +92,8 @@ class Study:
             "dwell": (self.index("dwell"), 0),
             "tenure": (self.index("tenure"), 0),
         }
-        if self.settings.kind == CJS and len(self.lengths) > 1:
+        if self.settings.kind == CJS and len(self.lengths) > 1 and self.settings.mentions("tenure"):
+            check_memory(4.0 * self.occasions**2, f"Tenure over {self.occasions:,} occasions", "Pool the occasions.")
             marked = np.maximum(time - self.index("age"), 0)
             counters["tenure"] = (self.period_of[time] - self.period_of[marked], 0)
         variables = {}

@@ -69,7 +69,8 @@ def _complete_simplex(parameter: Parameter, forced: np.ndarray, structural: np.n
                 f"The values of {parameter.name} must add up to 1 over {parameter.simplex!r}, but those in `fixed` "
                 f"add up to {np.nansum(forced, axis).max():.6g}."
             )
-    return forced
+    nothing_left = np.nansum(forced, axis, keepdims=True) > 1 - 1e-9
+    return np.where(nothing_left & np.isnan(forced), 0.0, forced)
 
 
 class Basis(NamedTuple):

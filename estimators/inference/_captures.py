@@ -5,7 +5,7 @@ import pandas as pd
 import scipy.sparse
 
 from ..design._assembly import Assembly
-from ..design._grid import AXES
+from ..design._grid import AXES, AXIS
 from ..design._model import Design
 from ..fitting import _kernels
 from ..fitting._packing import batches, numbers_per_row, pack_histories
@@ -17,53 +17,66 @@ class CaptureCounter:
     """Horvitz-Thompson sums over the captures after the first occasion.
 
     A newly marked animal counts with the capture probability of one marked an occasion earlier that shows
-    no trap response. Over a period or the whole study, each animal counts on its last occasion there: a
-    capture then stands for (1 - survival) / p animals.
+    no trap response. Over a period or the whole study, each animal counts on its last sampled occasion there:
+    a capture then stands for (1 - survival) / p animals.
     """
 
     def __init__(self, design: Design, by: Breakdown, stratum: np.ndarray) -> None:
         self._design, self._assembly = design, Assembly(design)
         study, sample = design.model.study, design.sample
+        self._list_captures()
+        self._spans_occasions = "time" not in by
+        self._states = study.sizes["state"] if "state" in by else 1
+        self._strata = int(stratum.max()) + 1
+
+        catchable = _catchable(design)
+        span = study.period_of if "period" in by else np.zeros(study.occasions, int)
+        sampled = np.flatnonzero(catchable.any(axis=1))
+        following = np.append(sampled, study.occasions)[np.searchsorted(sampled, self._time, side="right")]
+        self._ends_span = np.append(span, -1)[following] != span[self._time]
+        self._gap = np.where(self._ends_span, 1, following - self._time)
+
+        grid = self._grid(by, span)
+        tenure = study.period_of[self._time] - study.period_of[self._time - self._age]
+        columns = {"tenure": tenure, "age": self._age, "occasion": self._time, "span": span[self._time]}
+        keys = [key for key in columns if key in grid]
+        cell = pd.MultiIndex.from_frame(grid[keys]).get_indexer(pd.MultiIndex.from_arrays([columns[k] for k in keys]))
+        entries = (stratum[sample.profile[self._row]] * len(grid) + cell, np.arange(len(cell)))
+        self._member = scipy.sparse.csr_array((np.ones(len(cell)), entries), (self._strata * len(grid), len(cell)))
+
+        cells = grid.merge(pd.DataFrame({"code": np.arange(self._states)}), how="cross")
+        exists = study.available[cells["period"] - 1, cells["code"]] | ("state" not in by)
+        self._kept = np.flatnonzero(exists)
+        self.cells = cells = cells[exists].assign(state=lambda frame: np.array(study.states, object)[frame["code"]])
+        if self._spans_occasions:
+            # Survival across a gap would depend on moves that nobody saw.
+            unknown = self._time[(self._gap > 1) & (self._assembly.size("survival", "state") > 1)]
+            self._is_blind = (~cells["span"].isin(span[sampled]) | cells["span"].isin(span[unknown])).to_numpy()
+        elif "state" in by:
+            self._is_blind = ~catchable[cells["occasion"], cells["code"]]
+        else:
+            self._is_blind = ~catchable[cells["occasion"]].any(axis=1)
+
+    def _list_captures(self) -> None:
+        """Row, occasion and what else decides p, for each capture after the first occasion."""
+        sample = self._design.sample
         seen = sample.codes > 0
         row, time = np.nonzero(seen)
         start = np.searchsorted(row, row)
-        marked, number = time[start], np.arange(len(row)) - start
-        responds = number > 1 if self._assembly.structure.lasting else seen[row, time - 1]
+        earlier_captures = np.arange(len(row)) - start
+        responds = earlier_captures > 1 if self._assembly.structure.lasting else seen[row, time - 1]
         is_removal = sample.removed[row] & np.r_[row[1:] != row[:-1], True]
         keep = time > 0
-        self._row, self._time = row[keep], time[keep]
-        self._age, self._responds, self._is_removal = (time - marked)[keep], responds[keep], is_removal[keep]
-        self._state = np.minimum(sample.codes[self._row, self._time], study.sizes["state"]) - 1
-
-        self._spans_occasions = "time" not in by
-        span = study.period_of if "period" in by else np.zeros(study.occasions, int)
-        self._ends_span = np.r_[np.diff(span) > 0, True][self._time]
-        self._states = study.sizes["state"] if "state" in by else 1
-        grid = self._grid(by, span)
-        columns = {"tenure": study.period_of[self._time] - study.period_of[marked[keep]], "age": self._age}
-        columns |= {"occasion": self._time, "span": span[self._time]}
-        keys = [key for key in columns if key in grid]
-        cell = pd.MultiIndex.from_frame(grid[keys]).get_indexer(pd.MultiIndex.from_arrays([columns[k] for k in keys]))
-        self._strata = int(stratum.max()) + 1
-        entries = (stratum[sample.profile[self._row]] * len(grid) + cell, np.arange(len(cell)))
-        self._member = scipy.sparse.csr_array((np.ones(len(cell)), entries), (self._strata * len(grid), len(cell)))
-        states = pd.DataFrame({"state": np.array(study.states, object)[: self._states]})
-        cells = grid.merge(states, how="cross")
-        exists = study.available[cells["period"] - 1, np.tile(np.arange(self._states), len(grid))] | ("state" not in by)
-        self._kept, self.cells = np.flatnonzero(exists), cells[exists]
-        unsampled = np.flatnonzero(~sample.sampled.any(axis=0)[1:]) + 1
-        if self._spans_occasions:
-            self._is_blind = self.cells["span"].isin(span[unsampled]).to_numpy()
-        else:
-            self._is_blind = self.cells["occasion"].isin(unsampled).to_numpy()
+        self._row, self._time, self._age = row[keep], time[keep], (time - time[start])[keep]
+        self._responds, self._is_removal = responds[keep], is_removal[keep]
+        self._state = np.minimum(sample.codes[self._row, self._time], self._design.model.study.sizes["state"]) - 1
 
     def _grid(self, by: Breakdown, span: np.ndarray) -> pd.DataFrame:
         study = self._design.model.study
         if self._spans_occasions:
             return pd.DataFrame({"span": np.unique(span[1:])}).assign(period=lambda frame: frame["span"] + 1)
-        time, age = (
-            np.tril_indices(study.occasions) if {"age", "tenure"} & set(by.order) else (np.arange(study.occasions), 0)
-        )
+        by_marking = "age" in by or "tenure" in by
+        time, age = np.tril_indices(study.occasions) if by_marking else (np.arange(study.occasions), 0)
         grid = pd.DataFrame({"occasion": time, "period": study.period_of[time] + 1, "time": study.time_of[time] + 1})
         extra = {"age": age, "tenure": study.period_of[time] - study.period_of[time - age]}
         return grid.assign(**{key: extra[key] for key in extra if key in by})[time > 0].drop_duplicates()
@@ -81,6 +94,9 @@ class CaptureCounter:
         leaving: np.ndarray | float = 1.0
         if self._spans_occasions:
             staying = self._at_captures("survival", theta, age=self._age)
+            for step in range(1, self._gap.max(initial=1)):
+                later = self._at_captures("survival", theta, time=self._time + step, age=self._age + step)
+                staying = staying * np.where((step < self._gap)[:, None, None], later, 1.0)
             if "transience" in self._design.predictors:
                 staying = staying * (1 - self._at_captures("transience", theta) * (self._age == 0)[:, None, None])
             # A removed animal leaves for certain, but the others that it stands for do not.
@@ -129,3 +145,11 @@ class CaptureCounter:
             height, slot = place[self._row[inside]].T
             share[:, inside] = chance[height, :, slot, :, self._time[inside]].swapaxes(0, 1)
         return share
+
+
+def _catchable(design: Design) -> np.ndarray:
+    """Where ``[occasions, states]`` a marked animal could be caught: traps were set, and p is not fixed at 0."""
+    study = design.model.study
+    others = tuple(axis for name, axis in AXIS.items() if name not in ("time", "state"))
+    possible = (design.predictors["capture"].forced != 0).any(axis=others)
+    return possible & study.available[study.period_of] & (np.arange(study.occasions) > 0)[:, None]

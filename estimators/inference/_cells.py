@@ -23,7 +23,8 @@ class Breakdown(NamedTuple):
     covariates: list[str]
 
     def __contains__(self, key: object) -> bool:
-        return key in self.order
+        """Whether the design variable of this name is a key."""
+        return key in self.order and key not in self.covariates
 
 
 def read_by(model: Model, data: Encoded, by: str | Sequence[str] | None) -> Breakdown:
@@ -41,7 +42,7 @@ def read_by(model: Model, data: Encoded, by: str | Sequence[str] | None) -> Brea
             raise ValueError(f"by cannot use {key!r}. It may use {some([*design_keys, *columns], 20)}.{hint}")
     covariates = [key for key in keys if key not in design_keys]
     by_occasion = {"age", "state", *(["tenure"] if settings.kind == CJS else [])}
-    if by_occasion & set(keys) and "time" not in keys:
+    if by_occasion & (set(keys) - set(covariates)) and "time" not in keys:
         keys.append("time")
     if several and {"time", "tenure"} & set(keys) and "period" not in keys:
         keys.insert(keys.index("time") if "time" in keys else len(keys), "period")
@@ -58,11 +59,21 @@ def strata_of(design: Design, data: Encoded, columns: list[str]) -> tuple[np.nda
 
 def tidy_cells(strata: pd.DataFrame, cells: pd.DataFrame, by: Breakdown, states: Sequence[str]) -> pd.DataFrame:
     """Cross strata with cells and sort by the keys. The index says where each row stood before."""
-    table = strata.merge(cells, how="cross")[by.order]
     if not by.order:
         return pd.DataFrame(index=range(1))
+    table = strata.merge(cells[[key for key in by.order if key in by]], how="cross")[by.order]
     return table.sort_values(
         by.order,
         kind="stable",
         key=lambda column: column.map(list(states).index) if column.name == "state" else column,
     )
+
+
+def has_run_off(model: Model, abundance: np.ndarray) -> np.ndarray:
+    """Whether an abundance is beyond what recaptures can support. So far out, the Hessian is rounding error.
+
+    A single recapture among n animals puts N near n^2 / 2.
+    """
+    seen = float(model.data.freq.sum())
+    is_estimated = bool(model.terms["capture"].basis.columns)
+    return (abundance > seen * max(seen, 1e4)) & is_estimated

@@ -1,5 +1,6 @@
 """Which estimates are doubtful, and why."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ from sklearn.exceptions import ConvergenceWarning
 from .._warnings import EstimabilityWarning, LocalOptimumWarning
 from ..design._grid import some
 from ..design._model import UNSEEN
-from ..design._settings import CJS
+from ..design._settings import CJS, STOPOVER, Settings
 from ..fitting._fit import SAME_OPTIMUM, Fit
 from ._abundance import AbundanceCells
+from ._cells import has_run_off
 from ._delta import COLUMNS, MOVES, linearise, with_columns
 from ._estimates import ParameterCells
 
@@ -29,7 +31,8 @@ class Coefficients(NamedTuple):
 def coefficients(fit: Fit) -> Coefficients:
     """In the formulas' own units. The error of a confounded one is NaN, and of one at a boundary infinite."""
     transform, index = fit.model.transform(), fit.model.coefficient_index
-    spread, boundary, confounded = (transform @ part for part in fit.curvature)
+    spread, boundary = transform @ fit.curvature.spread, transform @ fit.curvature.boundary
+    confounded = transform @ _ridges(fit)
     unit = MOVES * np.linalg.norm(transform, axis=1)
     is_confounded = np.linalg.norm(confounded, axis=1) > unit
     at_boundary = (np.linalg.norm(boundary, axis=1) > unit) & ~is_confounded
@@ -43,6 +46,22 @@ def coefficients(fit: Fit) -> Coefficients:
         index[is_confounded],
         index[at_boundary],
     )
+
+
+def _ridges(fit: Fit) -> np.ndarray:
+    """The confounded directions, turned to leave alone the probabilities that are at a boundary.
+
+    Adding a boundary direction to a ridge gives another ridge, which would implicate innocent coefficients.
+    """
+    _, boundary, confounded = fit.curvature
+    if not (boundary.size and confounded.size):
+        return confounded
+    model = fit.model
+    metric = np.eye(model.size)
+    for name in model.parameters:
+        rows, block = model.design.predictors[name].rows, model.blocks[name]
+        metric[block, block] = rows.T @ rows
+    return confounded - boundary @ np.linalg.solve(boundary.T @ metric @ boundary, boundary.T @ metric @ confounded)
 
 
 def _labelled_cells(fit: Fit, parameters: pd.Index) -> tuple[list[str], list[ParameterCells]]:
@@ -80,56 +99,78 @@ def estimable_products(fit: Fit, confounded: pd.MultiIndex) -> pd.DataFrame:
 
 
 def doubts(fit: Fit, found: Coefficients, products: pd.DataFrame) -> list[Warning]:
-    """Everything that the user should know before trusting this fit."""
-    settings, notes = fit.model.settings, list[Warning]()
+    """Everything that the user should know before trusting this fit, gravest first."""
+    return [*_about_size(fit), *_about_search(fit), *_about_coefficients(fit, found, products), *_about_options(fit)]
+
+
+def _about_size(fit: Fit) -> Iterator[Warning]:
+    if _size_is_unknown(fit):
+        yield EstimabilityWarning(
+            "N is not estimable: the likelihood stays level, or keeps rising, as N runs off to infinity. There "
+            "are too few recaptures for this model, or it lets some animals be all but uncatchable. Do not use "
+            "the estimate; simplify the model."
+        )
+
+
+def _about_search(fit: Fit) -> Iterator[Warning]:
+    settings = fit.model.settings
     if not fit.converged:
         rising = " A cumulative arrival curve may have gone flat." if settings.arrival_link == "cumulative" else ""
-        notes.append(
-            ConvergenceWarning(
-                f"The fit did not reach a maximum: after {fit.iterations} iterations the largest gradient is "
-                f"{fit.largest_gradient:.2g}, with tol={settings.tol:g}. Raise max_iter (now {settings.max_iter}) "
-                f"or n_init, or simplify the model.{rising}"
-            )
+        yield ConvergenceWarning(
+            f"The fit did not reach a maximum: after {fit.iterations} iterations the largest gradient is "
+            f"{fit.largest_gradient:.2g}, with tol={settings.tol:g}. Raise max_iter (now {settings.max_iter}) "
+            f"or n_init, or simplify the model.{rising}"
         )
     if fit.quadrature_error:
-        notes.append(
-            ConvergenceWarning(
-                f"The logit-normal spread is so large that the log-likelihood is right only to about "
-                f"{fit.quadrature_error:.1g}. Try heterogeneity='mixture'."
-            )
+        yield ConvergenceWarning(
+            f"The logit-normal spread is so large that the log-likelihood is right only to about "
+            f"{fit.quadrature_error:.1g}. Try heterogeneity='mixture'."
         )
-    lower = fit.restarts[fit.restarts < fit.log_likelihood - 10 * SAME_OPTIMUM]
+    # The best start is polished afterwards, so starts are compared with each other unless it never converged.
+    ended = fit.restarts[np.isfinite(fit.restarts)]
+    best = ended.max() if len(ended) == len(fit.restarts) else fit.log_likelihood
+    lower = ended[ended < best - max(10 * SAME_OPTIMUM, 1e-9 * abs(best))]
     if len(lower):
-        notes.append(
-            LocalOptimumWarning(
-                f"The starts disagree: {len(lower)} of {len(fit.restarts)} ended in a local optimum (the highest at "
-                f"{lower.max():.4f}). The best, at {fit.log_likelihood:.4f}, is used. Raise n_init to be surer of it."
-            )
+        yield LocalOptimumWarning(
+            f"The starts disagree: {len(lower)} of {len(fit.restarts)} ended in a local optimum (the highest at "
+            f"{lower.max():.4f}). The best, at {fit.log_likelihood:.4f}, is used. Raise n_init to be surer of it."
         )
-    if _size_is_unknown(fit):
-        notes.append(
-            EstimabilityWarning(
-                "N is not estimable: the likelihood stays level, or keeps rising, as N runs off to infinity. There "
-                "are too few recaptures for this model, or it lets some animals be all but uncatchable. Do not use "
-                "the estimate; simplify the model."
-            )
-        )
+
+
+def _about_coefficients(fit: Fit, found: Coefficients, products: pd.DataFrame) -> Iterator[Warning]:
     if len(found.confounded):
         determined = "".join(f" {row.product} is {row.estimate:.4f}." for row in products[:3].itertuples())
-        notes.append(
-            EstimabilityWarning(
-                f"Only {fit.n_parameters} of the {fit.model.size} coefficients are estimable. These are confounded and "
-                f"have no standard error: {_names(found.confounded)}.{determined} Simplify a formula, or use `fixed`."
-            )
+        yield EstimabilityWarning(
+            f"Only {fit.n_parameters} of the {fit.model.size} coefficients are estimable. These are confounded and "
+            f"have no standard error: {_names(found.confounded)}.{determined} Simplify a formula, or use `fixed`."
         )
     if len(found.boundary):
-        notes.append(
-            EstimabilityWarning(
-                f"Some estimates lie on a boundary (a probability of 0 or 1, or N = n): {_names(found.boundary)}. They "
-                "count as parameters, but the Hessian gives them no interval; profile_interval() does."
-            )
+        yield EstimabilityWarning(
+            f"Some estimates lie on a boundary (a probability of 0 or 1, or N = n): {_names(found.boundary)}. They "
+            "count as parameters, but the Hessian gives them no interval; profile_interval() does."
         )
-    return notes
+
+
+def _about_options(fit: Fit) -> Iterator[Warning]:
+    """Arguments that do nothing. They are no errors, since a grid search may cross them with their switch."""
+    model, settings = fit.model, fit.model.settings
+    one_period = len(model.study.lengths) == 1
+    no_periods = "there is one period (see `occasions`), within which animals have `arrival` and `retention`"
+    idle = {
+        "survival": (one_period and settings.kind == STOPOVER, no_periods),
+        "recruitment": (one_period, no_periods),
+        "identification": (settings.unknown_state is None, "unknown_state is not set"),
+        "dwell_mean": (settings.dwell is None, "dwell is not set"),
+        "dwell_dispersion": (settings.dwell != "negative-binomial", "dwell is not 'negative-binomial'"),
+        "n_classes": (settings.heterogeneity is None, "heterogeneity is not 'mixture'"),
+    }
+    for name, (is_idle, reason) in idle.items():
+        value = getattr(settings, name)
+        if is_idle and str(value).replace(" ", "") not in (str(getattr(Settings, name)).replace(" ", ""), "~1"):
+            yield UserWarning(f"{name}={value!r} has no effect: {reason}.")
+    for name, names in model.scope.in_formula.items() if one_period else ():
+        for variable in [n for n in names if n in ("period", "Period", "tenure", "Tenure", "between", "last_state")]:
+            yield UserWarning(f"{variable!r} has no effect on {name}: there is one period. Give them in `occasions`.")
 
 
 def _names(index: pd.MultiIndex) -> str:
@@ -141,13 +182,10 @@ def _size_is_unknown(fit: Fit) -> bool:
     if model.settings.kind == CJS:
         return False
     total = AbundanceCells(model, model.data, [])
+    size = total(fit.theta[None])[0]
+    if has_run_off(model, size)[0]:
+        return True
     if fit.curvature.spread.shape[1] == model.size:
-        if UNSEEN not in model.blocks:
-            return False
-        return bool(total(fit.theta[None])[0, 0] > 1e4 * model.data.freq.sum() and _is_vague(fit))
-    slopes = linearise(fit, lambda theta: np.log(total(theta)))
+        return False
+    slopes = linearise(fit, lambda theta: np.log(total(theta)), np.log(size))
     return bool(slopes.is_confounded()[0] or slopes.at_boundary(30.0)[0])
-
-
-def _is_vague(fit: Fit) -> bool:
-    return bool(np.linalg.norm(fit.curvature.spread[fit.model.blocks[UNSEEN]], axis=1).max() > 5)

@@ -8,8 +8,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ..design._grid import AXES, AXIS, Variable, along, any_onto, cell_frame, compact, grid_shape, some, trim
+from ..design._grid import (
+    AXES,
+    AXIS,
+    Variable,
+    along,
+    any_onto,
+    cell_frame,
+    check_memory,
+    compact,
+    grid_shape,
+    some,
+    trim,
+)
 from ..design._model import Model
+from ..design._parameters import no_such_parameter
 from ..design._sample import distinct_rows, ranks
 from ..fitting._fit import Fit
 from ._delta import check_c_hat, linearise, normal_quantile, with_columns
@@ -22,43 +35,35 @@ class ParameterCells:
 
     def __init__(self, model: Model, name: str, newdata: Any = None) -> None:
         if name not in model.parameters:
-            raise ValueError(f"There is no parameter {name!r}. This model has {some(model.parameters, 20)}.")
-        parameter, study, sample = model.parameters[name], model.study, model.design.sample
+            raise ValueError(no_such_parameter(name, model.parameters))
+        parameter, sample = model.parameters[name], model.design.sample
         self.link, self._block = parameter.link, model.blocks[name]
-        covariates, sampled = dict(sample.variables), sample.sampled_on_grid(study)
+        covariates, sampled = dict(sample.variables), sample.sampled_on_grid(model.study)
         names, chosen = _labelling_variables(model, name), along(True)
         if model.settings.heterogeneity == "logit-normal":
             covariates["mixture"] = Variable(along(0.0))  # the median animal
         if newdata is not None:
+            newdata = _as_frame(newdata)
             given, selectors = _read_newdata(model, name, newdata)
             covariates = {k: v for k, v in covariates.items() if v.values.shape[0] == 1} | given
-            chosen, sampled = (
-                _selected(model, name, selectors, len(pd.DataFrame(newdata))),
-                sampled.any(0)[None],
-            )
+            chosen, sampled = _selected(model, name, selectors, len(newdata)), sampled.any(0)[None]
             names = list(dict.fromkeys([*names, *selectors]))
         cells = model.cells(name, covariates, sampled)
         self._predictor = replace(model.terms[name].predictor(cells)[0], exponent=None)
 
         variables = model.variables(name, names, covariates)
-        shape = grid_shape(chosen, *(variable.values for variable in variables.values()))
-        full = np.broadcast_shapes(shape, cells.exists.shape)
-        exists = any_onto(parameter.exists, full) & cells.exists & chosen
-        by_row = [Variable(along(np.arange(len(chosen)), "profile"))] if newdata is not None else []
-        if newdata is not None and not exists.reshape(len(exists), -1).any(axis=1).all():
-            row = pd.DataFrame(newdata).iloc[np.argmin(exists.reshape(len(exists), -1).any(axis=1))].to_dict()
-            raise ValueError(f"{name} has no value at {row} in newdata.")
-        # Where several cells have the same labels, one with a free value speaks for them.
-        exists = np.broadcast_to(exists, full)
-        position = np.flatnonzero(exists)
-        is_forced = ~np.isnan(np.broadcast_to(cells.forced, full)[exists])
-        keys = [ranks(variable.at(exists)) for variable in (*by_row, *variables.values())]
-        order = np.argsort(is_forced, kind="stable")
-        pick = (
-            order[distinct_rows(np.zeros(len(order), int), *(key[order] for key in keys))[1]] if len(order) else order
-        )
+        shape = grid_shape(chosen, cells.exists, *(variable.values for variable in variables.values()))
+        check_memory(8.0 * np.prod(shape, dtype=float), f"This table of {name}", "Give newdata with fewer rows.")
+        exists = np.broadcast_to(any_onto(parameter.exists, shape) & cells.exists & chosen, shape)
+        labels = list(variables.values())
+        if newdata is not None:
+            for row in np.flatnonzero(~exists.reshape(len(newdata), -1).any(axis=1))[:1]:
+                where = newdata.iloc[row][list(selectors)].to_dict()
+                raise ValueError(f"{name} has no value for row {some(newdata.index[[row]])} of newdata, {where}.")
+            labels.insert(0, Variable(along(np.arange(len(newdata)), "profile")))
+        pick = _one_of_each(labels, exists, cells.forced)
         self.cells = cell_frame(variables, exists).iloc[pick].reset_index(drop=True)
-        self._index = np.unravel_index(position[pick], full)
+        self._index = np.unravel_index(np.flatnonzero(exists)[pick], shape)
 
     def _pick(self, values: np.ndarray) -> np.ndarray:
         index = (np.minimum(at, size - 1) for at, size in zip(self._index, values.shape[1:], strict=True))
@@ -81,6 +86,15 @@ class ParameterCells:
             return self._pick(np.log(np.maximum(values, 1e-300)) - np.log(np.maximum(others, 1e-300)))
 
 
+def _one_of_each(labels: list[Variable], exists: np.ndarray, forced: np.ndarray) -> np.ndarray:
+    """Among the cells that exist, one for each distinct set of labels, in order. A free cell is preferred."""
+    order = np.argsort(~np.isnan(np.broadcast_to(forced, exists.shape)[exists]), kind="stable")
+    if not len(order):
+        return order
+    keys = (ranks(variable.at(exists))[order] for variable in labels)
+    return order[distinct_rows(np.zeros(len(order), int), *keys)[1]]
+
+
 def _labelling_variables(model: Model, name: str) -> list[str]:
     """Those in the formula and conditions, and those that tell the shares of a simplex apart."""
     parameter, study = model.parameters[name], model.study
@@ -91,11 +105,7 @@ def _labelling_variables(model: Model, name: str) -> list[str]:
     if parameter.simplex is not None and len(study.lengths) > 1:
         varies = [axis for axis, size in zip(AXES, parameter.forced.shape, strict=True) if size > 1]
         if "period" in varies or (not study.nested and "time" in varies):
-            implied = [
-                "period",
-                *(["time"] if parameter.simplex == "to" and not study.nested else []),
-                *implied,
-            ]
+            implied += ["period", "time"] if parameter.simplex == "to" and not study.nested else ["period"]
     if name == "retention" and model.settings.max_age:
         implied = ["age"]
     if name == "survival" and model.settings.max_tenure:
@@ -105,10 +115,18 @@ def _labelling_variables(model: Model, name: str) -> list[str]:
     return sorted(names, key=lambda n: order.index(n.lower()) if n.lower() in order and n in study.variables else -1)
 
 
-def _read_newdata(model: Model, name: str, newdata: Any) -> tuple[dict[str, Variable], dict[str, np.ndarray]]:
-    """Covariates, with a profile for each row, and the design variables by which rows choose cells."""
-    if not isinstance(newdata, pd.DataFrame | Mapping) or not len(frame := pd.DataFrame(newdata)):
+def _as_frame(newdata: Any) -> pd.DataFrame:
+    """A DataFrame from itself, a dict of columns or of single values, one row as a Series, or a list of dicts."""
+    if isinstance(newdata, Mapping | pd.Series) and not any(np.ndim(value) for _, value in newdata.items()):
+        newdata = [dict(newdata)]
+    is_records = isinstance(newdata, list) and all(isinstance(row, Mapping) for row in newdata)
+    if not (is_records or isinstance(newdata, pd.DataFrame | Mapping)) or not len(frame := pd.DataFrame(newdata)):
         raise ValueError("newdata must be a DataFrame, or a dict of columns, with at least one row.")
+    return frame
+
+
+def _read_newdata(model: Model, name: str, frame: pd.DataFrame) -> tuple[dict[str, Variable], dict[str, np.ndarray]]:
+    """Covariates, with a profile for each row, and the design variables by which rows choose cells."""
     scope, given, selectors = model.scope, {}, {}
     needed = scope.named(name)
     for column in [n for n in needed if n in scope.design_data.keys and n not in frame]:

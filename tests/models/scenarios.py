@@ -8,10 +8,9 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from models.oracle import Animal, all_histories, tables_of
 from scipy.special import gammaln
 from scipy.stats import norm
-
-from models.oracle import Animal, all_histories, tables_of
 from tfpcr.estimators import CJS, ClosedMultiState, MultiPeriodStopover
 
 ESTIMATORS = {"closed": ClosedMultiState, "cjs": CJS, "stopover": MultiPeriodStopover}

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
-
 from models.scenarios import PROFILES, SCENARIOS, quietly
+from scipy import stats
 
 
 def each(*words):

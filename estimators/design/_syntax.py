@@ -1,0 +1,126 @@
+"""The text of formulas and of the conditions in ``fixed``: what it names, and the slips that would pass unnoticed."""
+
+import ast
+import functools
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from formulaic import Formula, SimpleFormula
+from formulaic.errors import FormulaicError
+from formulaic.parser.types import Factor
+from formulaic.transforms import TRANSFORMS
+
+from ._grid import Variable, some
+
+# Beside formulaic's own, the functions that users of R reach for.
+FUNCTIONS = {"sqrt": np.sqrt, "factor": TRANSFORMS["C"], "pmin": np.minimum, "pmax": np.maximum, "ifelse": np.where}
+
+_STATE_NUMBER = re.compile(r"\b((?:state|to|last_state)\s*[=!]=\s*)(\d+)\b")
+_CARET = re.compile(r"""("[^"]*"|'[^']*'|`[^`]*`)|\^""")
+_BACKTICKS = re.compile(r"""("[^"]*"|'[^']*')|`([^`]*)`""")
+_SUMMARIES = re.compile(r"(nan)?(mean|average|median|std|var|sum|min|max|quantile|percentile)|rank|cumsum|diff|lag")
+
+
+def as_python(text: str) -> str:
+    """Repair what Python would silently misread: ``state == 1`` compares text with a number, and ``^`` is xor."""
+    return _CARET.sub(lambda match: match[1] or "**", _STATE_NUMBER.sub(r"\1'\2'", text))
+
+
+@functools.lru_cache(maxsize=512)
+def parse(text: str) -> SimpleFormula:
+    try:
+        formula = Formula(as_python(text))
+    except (FormulaicError, SyntaxError) as error:
+        hint = " For a random effect of the animal, set heterogeneity='logit-normal'." if "(1|" in text else ""
+        raise ValueError(f"The formula {text!r} cannot be read: {str(error).splitlines()[0]}{hint}") from error
+    if not isinstance(formula, SimpleFormula):
+        raise ValueError(f"The formula {text!r} must have one part and no left side, such as '~ time'.")
+    return formula
+
+
+def _tree(expression: str) -> ast.AST:
+    quoted = _BACKTICKS.sub(lambda match: match[1] or f"Q({match[2]!r})", expression)
+    return ast.parse(quoted.strip(), mode="eval").body
+
+
+def _factor_tree(factor: Factor) -> ast.AST:
+    if factor.eval_method == Factor.EvalMethod.PYTHON:
+        return _tree(factor.expr)
+    return ast.Name(factor.expr) if factor.eval_method == Factor.EvalMethod.LOOKUP else ast.Constant(1)
+
+
+@functools.lru_cache(maxsize=512)
+def formula_tree(text: str) -> ast.AST:
+    """A formula's factors as one Python expression."""
+    factors: list[Any] = [_factor_tree(factor) for term in parse(text) for factor in term.factors]
+    return ast.Tuple(factors)
+
+
+def condition_tree(text: str) -> ast.AST:
+    try:
+        return _tree(as_python(text))
+    except SyntaxError as error:
+        raise ValueError(f"The condition {text!r} in `fixed` must look like 'Time > 1' or 'Time == 3'.") from error
+
+
+def _name(node: ast.AST) -> str | None:
+    match node:
+        case ast.Name(id=name) | ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))]):
+            return name
+    return None
+
+
+def _names(node: ast.AST) -> Iterator[str]:
+    if (name := _name(node)) is not None:
+        yield name
+    for child in ast.iter_child_nodes(node):
+        if not (isinstance(node, ast.Call) and child is node.func and isinstance(child, ast.Name)):
+            yield from _names(child)
+
+
+def names_in(tree: ast.AST) -> tuple[str, ...]:
+    """The names in an expression, other than those of the functions that it calls."""
+    return tuple(dict.fromkeys(_names(tree)))
+
+
+def is_built_in(name: str) -> bool:
+    """Whether a name, such as ``np`` or ``float``, needs no data."""
+    return name in TRANSFORMS or name in ("int", "float", "bool", "str")
+
+
+def check_meaning(text: str, tree: ast.AST, variables: Mapping[str, Variable]) -> None:
+    """Refuse expressions that would be evaluated without complaint, but not as they were meant."""
+    is_formula = isinstance(tree, ast.Tuple)  # in a condition, pandas gives & and | the precedence of R
+    for node in ast.walk(tree):
+        match node:
+            case ast.Compare(left=left, comparators=[right]):
+                _check_levels(text, variables, left, right)
+                _check_levels(text, variables, right, left)
+            case ast.Compare(comparators=[ast.BinOp(op=ast.BitAnd() | ast.BitOr()), *_]) if is_formula:
+                raise ValueError(f"In {text!r}, put each comparison in brackets: I((Time == 2) | (Time == 3)).")
+            case ast.Call(func=ast.Attribute(value=left, attr="isin"), args=[right]):
+                _check_levels(text, variables, left, right)
+            case ast.UnaryOp(op=ast.Invert(), operand=operand) if _name(operand) in variables:
+                raise ValueError(f"In {text!r}, write ({_name(operand)} == 0) for 'not {_name(operand)}'.")
+            case ast.Call(func=ast.Attribute(attr=name) | ast.Name(id=name)) if _SUMMARIES.fullmatch(name):
+                if set(names_in(node)) & set(variables):
+                    raise ValueError(
+                        f"In {text!r}, {name}() looks across rows, so it would change with the data scored. Compute "
+                        "the column beforehand, or use center(), scale(), pmin() or pmax()."
+                    )
+
+
+def _check_levels(text: str, variables: Mapping[str, Variable], subject: ast.AST, other: ast.AST) -> None:
+    """A comparison with a misspelt level is false everywhere, and its column would be dropped as empty."""
+    if (name := _name(subject)) is None or name not in variables:
+        return
+    levels = variables[name].levels
+    is_text = any(isinstance(level, str) for level in levels or ())
+    for item in other.elts if isinstance(other, ast.List | ast.Tuple | ast.Set) else [other]:
+        if not isinstance(item, ast.Constant) or item.value in (levels or ()):
+            continue
+        if is_text or isinstance(item.value, str):
+            known = f"its levels are {some(levels, 20)}" if levels else "it is a number"
+            raise ValueError(f"{text!r} compares {name} with {item.value!r}, but {known}.")
