@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..design._grid import some
-from ._style import GREY, axes_for, literal
+from ..inference._goodness import GoodnessOfFit
+from ._style import GREY, add_legend, axes_for, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_CRITERIA = {"aic": "AIC", "aicc": "AICc", "qaicc": "QAICc", "bic": "BIC"}
 
 
 def plot_comparison(table: pd.DataFrame, *, max_models: int = 20, ax: "Axes | None" = None) -> "Axes":
@@ -45,12 +48,12 @@ def plot_comparison(table: pd.DataFrame, *, max_models: int = 20, ax: "Axes | No
     ax.plot(delta, rows, "o", clip_on=False, zorder=3)
     if widest > 40:  # one hopeless model would otherwise squeeze the contenders together
         ax.set_xscale("symlog", linthresh=10, linscale=1.5)
-        ticks = [0, 2, 5, *10 ** np.arange(1, np.floor(np.log10(widest)) + 1)]
+        ticks = [0, 2, 5, *[30] * int(widest < 1000), *10 ** np.arange(1, np.floor(np.log10(widest)) + 1)]
         ax.set_xticks(ticks, [f"{tick:,.0f}" for tick in ticks])
     ax.set(xlim=(0, widest * (1.3 if widest > 40 else 1.05)), ylim=(len(rows) - 0.5, -0.5))
     ax.set_yticks(rows, names, fontsize="small")
     cut = f" (best {len(shown)} of {len(table)})" if len(shown) < len(table) else ""
-    ax.set_xlabel(f"{_criterion(table)} above the best model{cut}")
+    ax.set_xlabel(f"{_CRITERIA.get(table.attrs.get('criterion'), 'Criterion')} above the best model{cut}")
     side = ax.secondary_yaxis("right")
     notes = [f"weight {w:.2f}, k = {k:.0f}" for w, k in zip(shown["weight"], shown["n_parameters"], strict=True)]
     side.set_yticks(rows, notes, fontsize="small")
@@ -58,10 +61,54 @@ def plot_comparison(table: pd.DataFrame, *, max_models: int = 20, ax: "Axes | No
     return ax
 
 
-def _criterion(table: pd.DataFrame) -> str:
-    """The column from which ``delta`` was taken."""
-    names = {"aic": "AIC", "aicc": "AICc", "qaicc": "QAICc", "qaic": "QAIC", "bic": "BIC"}
-    for column, name in names.items():
-        if column in table and np.allclose(table[column] - table[column].min(), table["delta"] - table["delta"].min()):
-            return name
-    return "Criterion"
+def plot_goodness_of_fit(result: GoodnessOfFit, *, kind: str = "counts", ax: "Axes | None" = None) -> "Axes":
+    """Draw observed against expected counts, or the test statistic among the simulated ones.
+
+    Counts are on square-root axes, where a Poisson count has about the same spread at any size. The band
+    reaches two such standard deviations from the diagonal.
+
+    Parameters
+    ----------
+    result : GoodnessOfFit
+        From an estimator's ``goodness_of_fit``.
+    kind : {"counts", "statistic"}, default "counts"
+    ax : matplotlib Axes, optional
+        By default those of a new figure.
+
+    Returns
+    -------
+    Axes
+    """
+    if not isinstance(result, GoodnessOfFit):
+        raise TypeError(f"result must be what model.goodness_of_fit() returns, not {type(result).__name__}.")
+    if kind not in ("counts", "statistic"):
+        raise ValueError(f"kind must be 'counts' or 'statistic', not {kind!r}.")
+    ax = axes_for(ax, (5.6, 4.2))
+    if kind == "counts":
+        _draw_counts(ax, result.table)
+    else:
+        ax.hist(result.draws[np.isfinite(result.draws)], bins=25, color="0.75", label="simulated")
+        ax.axvline(result.statistic, label="observed")
+        ax.set(xlabel="Pearson's chi-squared", ylabel="Simulated studies")
+    ax.set_title(f"p = {result.p_value:.2g}, ĉ = {result.c_hat:.2f}", fontsize="medium")
+    add_legend(ax)
+    return ax
+
+
+def _draw_counts(ax: "Axes", table: pd.DataFrame) -> None:
+    top = (1.03 * np.sqrt(table[["observed", "expected"]].to_numpy(float).max()) + 0.3) ** 2
+    root = np.linspace(0, np.sqrt(top), 200)
+    ax.fill_between(root**2, np.maximum(root - 1, 0) ** 2, (root + 1) ** 2, color="0.92", linewidth=0)
+    ax.plot([0, top], [0, top], color=GREY, linewidth=0.8)
+    for name, cells in table.groupby("kind", sort=False):
+        label = name if " " in name else f"{name} capture"
+        ax.plot(cells["expected"], cells["observed"], "o", ms=4, mew=0, alpha=0.7, clip_on=False, label=label)
+    # Round numbers that are far enough apart on this scale.
+    ticks = [0]
+    for tick in (step * 10**power for power in range(19) for step in (1, 2, 5)):
+        if tick <= top and np.sqrt(tick) - np.sqrt(ticks[-1]) > 0.1 * np.sqrt(top):
+            ticks.append(tick)
+    scale = (lambda count: np.sqrt(np.maximum(count, 0)), np.square)
+    ax.set_xscale("function", functions=scale)
+    ax.set_yscale("function", functions=scale)
+    ax.set(xticks=ticks, yticks=ticks, xlim=(0, top), ylim=(0, top), xlabel="Expected count", ylabel="Observed count")

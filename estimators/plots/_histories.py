@@ -61,11 +61,10 @@ def plot_histories(
     ax.imshow(palette[np.where(missed, -2, codes)], aspect="auto", interpolation="nearest", extent=extent)
     ax.grid(False)
 
-    names = ["caught"] if len(states) == 1 else [f"state {literal(label, 24)}" for label in data.labels]
+    names = ["caught"] if len(states) == 1 else [f"caught: {literal(label, 24)}" for label in data.labels]
     entries = list(zip(names, states, strict=True)) if len(states) <= MOST_COLOURS else []
-    entries += [("alive, unseen", _KNOWN_ALIVE)] * bool(missed.any()) + [("not sampled", _NOT_SAMPLED)] * bool(
-        codes.min() < 0
-    )
+    entries += [("alive, unseen", _KNOWN_ALIVE)] if missed.any() else []
+    entries += [("not sampled", _NOT_SAMPLED)] if codes.min() < 0 else []
     handles: list[Any] = [Patch(facecolor=colour, label=name) for name, colour in entries]
     if len(removed := np.flatnonzero(data.removed[rows])):
         handles += ax.plot(last[rows][removed] + 1, removed + 1, "kx", markersize=4, label="removed")

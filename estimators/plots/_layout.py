@@ -136,6 +136,6 @@ def _ranks(table: pd.DataFrame, key: str) -> np.ndarray:
     if is_numeric(column) or isinstance(column.dtype, pd.CategoricalDtype):
         return pd.factorize(column, sort=True, use_na_sentinel=False)[0]
     # The first period may have only some of the states.
-    periods = [k for k in keys_of(table) if str(k).lower() == "period" and k != key]
+    periods = [k for k in table.columns if str(k).lower() == "period" and k != key]
     fullest = column.groupby(table[periods[0]]).transform("nunique").to_numpy() if periods else np.zeros(len(table))
     return pd.Index(column.iloc[np.argsort(-fullest, kind="stable")].unique()).get_indexer(column)

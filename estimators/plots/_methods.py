@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..inference._delta import check_c_hat, normal_quantile
 from ._effects import effect_grid
 from ._layout import select
 from ._profile import draw_profile
-from ._style import GREY, heading, literal
+from ._style import GREY, heading
 from ._table import plot_table
 
 if TYPE_CHECKING:
@@ -132,7 +131,7 @@ class PlotsMixin:
         Parameters
         ----------
         parameter, term
-            As for `profile`.
+            As for `profile`. Several terms, or groups, get a curve each.
         level : float, default 0.95
         c_hat : float, default 1
             Overdispersion, which lowers the line.
@@ -143,6 +142,4 @@ class PlotsMixin:
         -------
         Axes
         """
-        drop = check_c_hat(c_hat) * normal_quantile(level) ** 2 / 2
-        name = heading(parameter) + (f": {literal(term)}" if term else "")
-        return draw_profile(self.profile(parameter, term), self.log_likelihood_, drop, level, name, ax)
+        return draw_profile(self, parameter, term, level, c_hat, ax)

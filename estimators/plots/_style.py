@@ -80,9 +80,10 @@ def set_ticks(axis: Any, positions: Any, labels: Sequence[str], most: int = 30) 
 
 
 def whole_ticks(axis: Any) -> None:
-    from matplotlib.ticker import MaxNLocator
+    from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
     axis.set_major_locator(MaxNLocator(nbins="auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+    axis.set_major_formatter(ScalarFormatter(useOffset=False))
 
 
 def mark_blocks(ax: "Axes", edges: np.ndarray, labels: Sequence[str]) -> None:

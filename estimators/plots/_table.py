@@ -1,6 +1,7 @@
 """Draw any table of estimates with intervals."""
 
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _MOST_POINTS = 60  # beyond this, error bars give way to bands
 _HEADROOM = 4.0  # intervals may stretch the y axis to this many times the largest estimate
 _UNKNOWN = "not estimable"
+_LEVELS: "WeakKeyDictionary[Axes, list[str]]" = WeakKeyDictionary()
 
 
 def plot_table(
@@ -98,7 +100,7 @@ def _draw_series(ax: "Axes", table: pd.DataFrame, layout: Layout, label: str | N
         _draw_one(ax, points[series.codes == code], style, banded, numeric, 0.25 if count < 5 else 0.1)
     unknown = points[points.unknown]
     if len(unknown):
-        name = None if _UNKNOWN in ax.get_legend_handles_labels()[1] else _UNKNOWN
+        name = "" if _UNKNOWN in ax.get_legend_handles_labels()[1] else _UNKNOWN
         ax.plot(unknown.x, unknown.estimate.clip(upper=top), "x", color=GREY, label=name, zorder=3)
     ax.dataLim.y1 = max(before, min(ax.dataLim.y1, top))
     ax.autoscale_view()
@@ -140,12 +142,16 @@ def _place(ax: "Axes", table: pd.DataFrame, layout: Layout, numeric: bool) -> np
     across = levels_of(table, layout.x)
     ax.set_xlabel(across.title)
     if not numeric:
-        set_ticks(ax.xaxis, range(len(across.labels)), across.labels)
-        ax.set_xlim(-0.5, len(across.labels) - 0.5)
-        return across.codes.astype(float)
+        # Levels that an earlier table put on these axes keep their places.
+        earlier = _LEVELS.get(ax, []) if ax.has_data() else []
+        names = _LEVELS[ax] = [*earlier, *(name for name in across.labels if name not in earlier)]
+        set_ticks(ax.xaxis, range(len(names)), names)
+        ax.set_xlim(-0.5, len(names) - 0.5)
+        places = [names.index(name) for name in across.labels] if earlier else range(len(names))
+        return np.array(places, float)[across.codes]
     values = table[layout.x[0]].astype(float)
     if not layout.blocks:
-        if len(across.labels) <= 12 and not is_continuous(values):
+        if len(across.labels) <= 12 and not is_continuous(values) and not ax.has_data():
             set_ticks(ax.xaxis, np.unique(values), across.labels)
         elif (values % 1 == 0).all():
             whole_ticks(ax.xaxis)
