@@ -8,9 +8,9 @@ from pathlib import Path
 from harness import Result, check_same, data_file, in_fresh_python, in_r, timed
 from simulated import cjs_with_weight
 from sklearn.model_selection import GridSearchCV
+from tfpcr.estimators import CJS, WholeSample, neg_aic
 
 from tfpcr.data import read_histories
-from tfpcr.estimators import CJS, WholeSample, neg_aic
 
 STRUCTURES = ["~ 1", "~ sex", "~ time", "~ sex + time"]
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from harness import Result, check_same, in_r, median_time
 from simulated import OCCASIONS, PERIODS, long_stopover
-
-from tfpcr.distributions._backend import tf, tfd
 from tfpcr.estimators import MultiPeriodStopover
 from tfpcr.estimators.fitting._likelihood import Likelihood
+
+from tfpcr.distributions._backend import tf, tfd
 
 
 def _fitted(size: int, capture: str) -> tuple[np.ndarray, MultiPeriodStopover, Callable]:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import path_oracle as oracle
 
+import path_oracle as oracle
 from tfpcr.distributions import CJSHistory, ClosedHistory, MultiPeriodHistory, StopoverHistory
 
 

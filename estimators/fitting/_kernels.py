@@ -18,7 +18,7 @@ Kernel = Callable[..., Any]
 
 
 def run(kernel: Kernel, structure: Structure, arrays: dict, data: Any = (), *options: Any) -> Any:
-    """Call ``kernel(history, arrays, data, *options)`` as a graph, and return its results in NumPy.
+    """Call ``kernel(build, arrays, data, *options)`` as a graph, and return its results in NumPy.
 
     ``arrays`` have the leading axes [B, slots], which are left open in the trace.
     """
@@ -26,15 +26,11 @@ def run(kernel: Kernel, structure: Structure, arrays: dict, data: Any = (), *opt
     flat = tf.nest.flatten(data)
     given = [item for item in flat if item is not None]
     layout = _Layout(data, tuple(item if item is None else (_open_shape(item), item.dtype.name) for item in flat))
-    with _executor():
+    # Handing these small operations to a thread pool, or to a GPU, costs more than running them.
+    with tf.device("/CPU:0"), tf.experimental.function_executor_type("SINGLE_THREADED_EXECUTOR"):
         function = _traced(kernel, structure, shapes, layout, options)
         results = function(*map(tf.constant, arrays.values()), *map(tf.convert_to_tensor, given))
     return tf.nest.map_structure(lambda tensor: tensor.numpy(), results)
-
-
-def _executor() -> Any:
-    # Scheduling these small operations on a thread pool costs more than running them.
-    return tf.experimental.function_executor_type("SINGLE_THREADED_EXECUTOR")
 
 
 def _open_shape(item: Any) -> tuple[int | None, ...]:

@@ -19,6 +19,8 @@ from ._packing import batches, numbers_per_row, pack_histories
 
 COUNTS, GENERAL = "counts", "general"
 _LARGEST_TABLES = 4_000_000
+# Below this chance of being seen, 1 - L0 is mostly rounding, which an optimiser would climb as N runs off.
+_RAREST_SEEN = 1e-9
 
 
 class _Part(NamedTuple):
@@ -91,6 +93,8 @@ class Likelihood:
                         (table, weights, weight if self._unseen_term else None),
                         self._unseen_term,
                     )
+                    if self._unseen_term == "conditional":
+                        total = np.where(((weight > 0) & (log_zero > -_RAREST_SEEN)).any(axis=1), -np.inf, total)
                     value[rows] += total
                     gradient[rows] += pull_back(gradients)
                     slot, group = np.nonzero(part.hosts)
@@ -100,6 +104,7 @@ class Likelihood:
             slope = digamma(seen + unseen + 1) - digamma(unseen + 1) + log_unseen
             gradient[:, block] = np.where(unseen > 0, unseen * slope, 0.0)
         usable = np.isfinite(value) & np.isfinite(gradient).all(axis=1)
+        usable &= (unseen * _RAREST_SEEN <= seen + 1).all(axis=1)
         return np.where(usable, value, -np.inf), np.where(usable[:, None], gradient, 0.0), log_unseen
 
     def _table_numbers(self) -> int:

@@ -18,6 +18,7 @@ from ..design._settings import CJS
 
 # Numbers in the largest array of one call: enough to hide the call's overhead, and bounded in memory.
 CHUNK_NUMBERS = 400_000
+_FEWEST_ROWS = 256  # however large a row is, so that a slot's own cost stays small beside its rows
 EMPTY = -1
 
 
@@ -29,7 +30,7 @@ class Chunk(NamedTuple):
 def pack(owner: np.ndarray, row_numbers: int, slot_numbers: int) -> Iterator[Chunk]:
     """Pack rows with sorted ``owner [R]``, given the array sizes that a row and a slot each bring."""
     counts = np.bincount(owner)
-    tallest = int(min(counts.max(), max(CHUNK_NUMBERS // row_numbers, 256)))
+    tallest = int(min(counts.max(), max(CHUNK_NUMBERS // row_numbers, _FEWEST_ROWS)))
     heights = {tallest, *(2**power for power in range(tallest.bit_length()))}
     heights.add(math.ceil(counts.max() / math.ceil(counts.max() / tallest)))
     height = min(heights, key=lambda h: np.ceil(counts / h).sum() * (h * row_numbers + slot_numbers))

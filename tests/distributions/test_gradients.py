@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from distribution_cases import CASES, COUNTABLE, Draw, stopover
 from numpy.testing import assert_allclose
 
+from distribution_cases import CASES, COUNTABLE, Draw, stopover
 from tfpcr import distributions as tfc
 from tfpcr.distributions._backend import tf
 

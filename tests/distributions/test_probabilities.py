@@ -1,14 +1,14 @@
 """Probabilities against enumeration, the stock recursion and closed forms; and the two routes against each other."""
 
 import numpy as np
-import path_oracle as oracle
 import pytest
-from distribution_cases import CASES, COUNTABLE, Draw, stopover
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
+import path_oracle as oracle
+from distribution_cases import CASES, COUNTABLE, Draw, stopover
 from tfpcr import distributions as tfc
 from tfpcr.distributions._backend import tfd
 

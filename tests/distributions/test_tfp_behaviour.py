@@ -1,12 +1,12 @@
 """The distributions behave as TFP's own do."""
 
 import numpy as np
-import path_oracle as oracle
 import pytest
-from distribution_cases import CASES, Draw, spelt_out
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+import path_oracle as oracle
+from distribution_cases import CASES, Draw, spelt_out
 from tfpcr import distributions as tfc
 from tfpcr.distributions._backend import tf, tfd
 

@@ -35,11 +35,16 @@ def swap_leading(tensor: Tensor) -> Tensor:
 
 
 def resize(tensor: Tensor, axis: int, size: int) -> Tensor:
-    """Bring an axis to ``size`` by repeating its last entry, which covers broadcasting and old ages."""
-    have = tensor.shape[axis]
+    """Bring an axis to ``size``, cutting it or repeating its last entry, which covers broadcasting and old ages."""
+    have, axis = tensor.shape[axis], axis % len(tensor.shape)
     if have == size:
         return tensor
-    return tf.gather(tensor, np.minimum(np.arange(size, dtype=np.int32), have - 1), axis=axis)
+    if have > size:
+        return tf.split(tensor, [size, have - size], axis)[0]
+    if have == 1:
+        return tf.tile(tensor, [size if position == axis else 1 for position in range(len(tensor.shape))])
+    earlier, last = tf.split(tensor, [have - 1, 1], axis)
+    return tf.concat([earlier, resize(last, axis, size - have + 1)], axis)
 
 
 def pad(tensor: Tensor, axis: int, size: int, value: float = 0.0) -> Tensor:
@@ -53,7 +58,7 @@ def pad(tensor: Tensor, axis: int, size: int, value: float = 0.0) -> Tensor:
 
 def weighted_log(weight: Tensor, probability: Tensor) -> Tensor:
     """``weight * log(probability)``, with value and gradient 0 wherever the weight is 0."""
-    return weight * tf.math.log(tf.where(tf.equal(weight, 0.0), tf.ones([], tf.float64), probability))
+    return tf.math.xlogy(weight, probability)
 
 
 def safe_log(probability: Tensor) -> Tensor:

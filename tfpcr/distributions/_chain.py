@@ -1,18 +1,21 @@
-"""The general route: a scaled recursion over [age, state] blocks, with its adjoint as the gradient.
+"""The general route: a scaled recursion over [state, age] blocks, with its adjoint as the gradient.
 
 Both layers of every model are a *stay*: an animal enters once, ages by one at each step, moves between
 states and leaves once. "Not yet entered" and "gone" carry no mass here. Entries after the first capture
 and exits before the last are gated out instead, so the scale follows only paths that the history allows
 and long gaps do not underflow.
 
-Axes: K steps, N parameter sets, A ages, S states, H histories that share a parameter set.
+Axes: K steps, N parameter sets, S states, A ages, H histories that share a parameter set.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from ._arrays import Tensor, resize
 from ._backend import tf
+from ._blocks import Step, age, one_older
 
 _NEVER = -1e300  # stands for log 0 in a scale, where -inf would give inf - inf
 _LARGEST_EXPONENT = 600.0  # binds only on factors that multiply an exact zero
@@ -21,143 +24,136 @@ _LARGEST_EXPONENT = 600.0  # binds only on factors that multiply an exact zero
 class Chain(NamedTuple):
     """The terms whose products, summed over all paths, give the probability of each history."""
 
-    enter: Tensor  # [K, N, 1, S, 1 | H]: enter at this step, in this state
-    step: Tensor  # [K, N, 1 | A, S, S]: stay to the next step, and move
-    leave: Tensor  # [K, N, 1 | A, S, 1]: be present for the last time
-    emit: Tensor  # [K, N, 1 | A, S, H]: give this step's observation
+    enter: Tensor  # [K, N, S]: enter at this step, in this state
+    terms: Step  # each with a leading axis of K steps
     may_enter: Tensor  # [K, N, H] bool
     may_leave: Tensor  # [K, N, H] bool
-    log_scale: Tensor | None = None  # [K, N, H]: a constant taken out of `emit`
+    log_scale: Tensor | None = None  # [K, N, H]: a constant taken out of the emissions
 
 
 def capture_window(seen: Tensor) -> tuple[Tensor, Tensor]:
     """Flag the steps up to the first capture, and those from the last, in ``seen [K, ...]``."""
-    count = tf.cast(seen, tf.int32)
-    return (
-        tf.equal(tf.cumsum(count, exclusive=True), 0),
-        tf.equal(tf.cumsum(count, exclusive=True, reverse=True), 0),
-    )
+    count = np.arange(1, seen.shape[0] + 1, dtype=np.int32).reshape(-1, *[1] * (len(seen.shape) - 1))
+    flags = tf.cast(seen, tf.int32)
+    return count[::-1] >= tf.reduce_max(flags * count[::-1], axis=0), count >= tf.reduce_max(flags * count, axis=0)
 
 
 def chain_log_prob(chain: Chain) -> Tensor:
     """Log-probability ``[N, H]`` of each history; an impossible one gets ``-inf`` and no gradient."""
-    ages = max(term.shape[2] for term in (chain.step, chain.leave, chain.emit))
-    step, leave, emit = (
-        term if term.shape[2] == 1 else resize(term, 2, ages) for term in (chain.step, chain.leave, chain.emit)
-    )
-    never = tf.constant(_NEVER, tf.float64)
+    terms = chain.terms.aligned()
+    names = [name for name, term in terms._asdict().items() if term is not None]
     entry_gate, exit_gate = (
-        tf.where(_per_history(allowed), tf.zeros([], tf.float64), never)
-        for allowed in (chain.may_enter, chain.may_leave)
+        _per_history(_NEVER * tf.cast(~allowed, tf.float64)) for allowed in (chain.may_enter, chain.may_leave)
     )
     log_scale = None if chain.log_scale is None else _per_history(chain.log_scale)
 
     @tf.custom_gradient
-    def log_prob(enter: Tensor, step: Tensor, leave: Tensor, emit: Tensor) -> tuple[Tensor, Callable]:
-        trace = _backward(step, leave, emit, exit_gate, log_scale, ages)
+    def log_prob(enter: Tensor, *given: Tensor) -> tuple[Tensor, Callable]:
+        steps = terms._replace(**dict(zip(names, given, strict=True)))
+        trace = _backward(steps, exit_gate, log_scale)
         newcomer, scale = trace.newcomer.stack(), trace.scale.stack() + entry_gate
-        entered = tf.reduce_sum(enter * newcomer, axis=3, keepdims=True)
-        top = tf.maximum(tf.reduce_max(scale + _log(entered), axis=0), never / 2)
+        entered = tf.reduce_sum(enter * newcomer, axis=2, keepdims=True)
+        top = tf.maximum(tf.reduce_max(scale + _log(entered), axis=0), _NEVER / 2)
         weight = _exp(scale - top)
         total = tf.reduce_sum(weight * entered, axis=0)
 
         def gradient(upstream: Tensor) -> tuple[Tensor, ...]:
-            seed = weight * tf.math.divide_no_nan(upstream[:, None, None, :], total)
-            d_enter = _sum_like(seed * newcomer, enter, axis=4)
-            return d_enter, *_adjoint(seed * enter, step, leave, emit, trace, ages)
+            seed = weight * tf.math.divide_no_nan(_per_history(upstream), total)
+            return tf.reduce_sum(seed * newcomer, axis=4, keepdims=True), *_adjoint(seed * enter, steps, names, trace)
 
         return tf.squeeze(top + tf.math.log(total), [1, 2]), gradient
 
-    return log_prob(chain.enter, step, leave, emit)
+    enter = tf.expand_dims(tf.expand_dims(chain.enter, -1), -1)
+    return log_prob(enter, *(getattr(terms, name) for name in names))
 
 
 def chain_occupancy(chain: Chain, ages: int) -> Tensor:
-    """Chance of being present at each age and state given the history: ``[K, N, ages, S, H]``."""
-    emit = resize(chain.emit, 2, max(ages, chain.emit.shape[2]))
+    """Chance of being present in each state and age given the history: ``[K, N, S, ages, H]``."""
+    emit = chain.terms.emission()
+    emit = resize(emit, 3, max(ages, emit.shape[3]))
     with tf.GradientTape(watch_accessed_variables=False) as tape:
         tape.watch(emit)
-        log_prob = chain_log_prob(chain._replace(emit=emit))
+        log_prob = chain_log_prob(chain._replace(terms=chain.terms._replace(emit=emit, loadings=None)))
     # A path's weight is linear in each emission it passes through.
     occupancy = emit * tape.gradient(log_prob, emit)
-    return tf.reduce_sum(occupancy, axis=2, keepdims=True) if ages == 1 else occupancy
+    return tf.reduce_sum(occupancy, axis=3, keepdims=True) if ages == 1 else occupancy[:, :, :, :ages]
 
 
 class _Trace(NamedTuple):
     """What the backward recursion keeps of each step."""
 
-    future: tf.TensorArray  # [N, A, S, H]: chance of the later observations, scaled
-    ahead: tf.TensorArray  # [N, A, S, H]: the same from the next step on, by present age
-    newcomer: tf.TensorArray  # [N, 1, S, H]: chance of this and later observations at age 0, scaled
+    future: tf.TensorArray  # [N, S, A, H]: chance of the later observations, scaled
+    ahead: tf.TensorArray  # [N, S, A, H]: the same from the next step on, by present age
+    moved: tf.TensorArray  # [N, S, A, H]: and by present state
+    newcomer: tf.TensorArray  # [N, S, 1, H]: chance of this and later observations at age 0, scaled
     scale: tf.TensorArray  # [N, 1, 1, H]: log scale of `newcomer`
     stay_factor: tf.TensorArray  # [N, 1, 1, H]
     exit_factor: tf.TensorArray  # [N, 1, 1, H]
 
 
-def _backward(
-    step: Tensor, leave: Tensor, emit: Tensor, exit_gate: Tensor, log_scale: Tensor | None, ages: int
-) -> _Trace:
-    steps = emit.shape[0]
-    exit_level = exit_gate + _log(tf.reduce_max(leave, axis=[2, 3], keepdims=True))
+def _backward(terms: Step, exit_gate: Tensor, log_scale: Tensor | None) -> _Trace:
+    steps = exit_gate.shape[0]
+    exit_level = exit_gate + _log(tf.reduce_max(terms.leave, axis=[2, 3], keepdims=True))
 
     def body(k: Tensor, onward: Tensor, scale: Tensor, level: Tensor, trace: _Trace) -> tuple:
+        step = terms.at(k)
         new_scale = tf.maximum(level, tf.gather(exit_level, k))
         stay_factor = tf.exp(scale - new_scale)
         exit_factor = _exp(tf.gather(exit_gate, k) - new_scale)
-        ahead = _one_older(onward)
-        future = stay_factor * _apply(tf.gather(step, k), ahead) + exit_factor * tf.gather(leave, k)
-        onward = tf.gather(emit, k) * future
-        scale = new_scale if log_scale is None else new_scale + tf.gather(log_scale, k)
-        mass = tf.stop_gradient(tf.reduce_sum(onward, axis=[1, 2], keepdims=True))
-        level = scale + tf.math.log(tf.where(mass > 0.0, mass, tf.ones([], tf.float64)))
-        kept = (future, ahead, onward if ages == 1 else onward[:, :1], scale, stay_factor, exit_factor)
+        ahead = one_older(onward)
+        moved = step.moved_back(ahead)
+        future = stay_factor * step.stayed(moved) + exit_factor * step.leave
+        emitted = step.emission() * future
+        if log_scale is not None:
+            new_scale += tf.gather(log_scale, k)
+        mass = tf.stop_gradient(tf.reduce_sum(emitted, axis=[1, 2], keepdims=True))
+        new_level = new_scale + tf.math.log(mass + (1.0 - tf.sign(mass)))
+        newcomer = emitted if terms.ages == 1 else emitted[:, :, :1]
+        kept = (future, ahead, moved, newcomer, new_scale, stay_factor, exit_factor)
         trace = _Trace(*(array.write(k, value) for array, value in zip(trace, kept, strict=True)))
-        return k - 1, tf.ensure_shape(onward, nothing.shape), *_shaped((scale, level), start), trace
+        return k - 1, *map(_shaped_like, (emitted, new_scale, new_level), (onward, scale, level)), trace
 
-    nothing = _empty_block(emit, ages)
-    start = tf.zeros_like(tf.gather(exit_gate, 0)) + _NEVER
+    never = tf.zeros_like(exit_gate[0]) + _NEVER
     trace = _Trace(*(tf.TensorArray(tf.float64, steps, clear_after_read=False) for _ in _Trace._fields))
-    variables = (steps - 1, nothing, start, start, trace)
+    variables = (steps - 1, _empty_block(terms), never, never, trace)
     return tf.while_loop(lambda k, *_: k >= 0, body, variables, maximum_iterations=steps)[-1]
 
 
-def _adjoint(
-    entering: Tensor, step: Tensor, leave: Tensor, emit: Tensor, trace: _Trace, ages: int
-) -> tuple[Tensor, ...]:
-    """Gradients for ``step``, ``leave`` and ``emit``: the forward recursion, in the backward one's scale."""
-    steps = emit.shape[0]
+def _adjoint(entering: Tensor, terms: Step, names: list[str], trace: _Trace) -> list[Tensor]:
+    """Gradients for the named terms: the forward recursion, in the backward one's scale."""
+    steps = entering.shape[0]
 
-    def body(k: Tensor, carried: Tensor, gradients: tuple) -> tuple:
-        predicted = _age(carried, tf.gather(entering, k))
-        filtered = predicted * tf.gather(emit, k)
+    def body(k: Tensor, carried: Tensor, arrays: list) -> tuple:
+        step = terms.at(k)
+        predicted = age(carried, tf.gather(entering, k))
+        filtered = predicted * step.emission()
         staying = filtered * trace.stay_factor.read(k)
-        parts = (
-            _outer(staying, trace.ahead.read(k)),
-            tf.reduce_sum(filtered * trace.exit_factor.read(k), axis=3, keepdims=True),
-            predicted * trace.future.read(k),
+        stayed = step.stayed(staying)
+        gradients = step.gradients(
+            emission=(predicted, trace.future.read(k)),
+            leave=(filtered, trace.exit_factor.read(k)),
+            stay=(staying, trace.moved.read(k)),
+            move=(stayed, trace.ahead.read(k)),
         )
-        gradients = tuple(
-            array.write(k, _sum_like(part, term, axis=-3))
-            for array, part, term in zip(gradients, parts, (step, leave, emit), strict=True)
-        )
-        carried = _apply(tf.gather(step, k), staying, transpose=True)
-        return k + 1, tf.ensure_shape(carried, nothing.shape), gradients
+        arrays = [array.write(k, gradients[name]) for name, array in zip(names, arrays, strict=True)]
+        return k + 1, _shaped_like(step.moved_on(stayed), carried), arrays
 
-    nothing = _empty_block(emit, ages)
-    variables = (0, nothing, tuple(tf.TensorArray(tf.float64, steps) for _ in range(3)))
-    gradients = tf.while_loop(lambda k, *_: k < steps, body, variables, maximum_iterations=steps)[-1]
-    return tuple(array.stack() for array in gradients)
+    variables = (0, _empty_block(terms), [tf.TensorArray(tf.float64, steps) for _ in names])
+    arrays = tf.while_loop(lambda k, *_: k < steps, body, variables, maximum_iterations=steps)[-1]
+    return [array.stack() for array in arrays]
 
 
-def _empty_block(emit: Tensor, ages: int) -> Tensor:
-    return resize(tf.zeros_like(tf.gather(emit, 0)), 1, ages)
+def _empty_block(terms: Step) -> Tensor:
+    return resize(tf.zeros_like(terms.emit[0, :, :, :1]), 2, terms.ages)
 
 
-def _shaped(tensors: tuple[Tensor, ...], like: Tensor) -> list[Tensor]:
-    return [tf.ensure_shape(tensor, like.shape) for tensor in tensors]
+def _shaped_like(tensor: Tensor, like: Tensor) -> Tensor:
+    tensor.set_shape(like.shape)
+    return tensor
 
 
 def _per_history(tensor: Tensor) -> Tensor:
-    return tensor[:, :, None, None, :]
+    return tf.expand_dims(tf.expand_dims(tensor, -2), -2)
 
 
 def _log(tensor: Tensor) -> Tensor:
@@ -166,39 +162,3 @@ def _log(tensor: Tensor) -> Tensor:
 
 def _exp(tensor: Tensor) -> Tensor:
     return tf.exp(tf.minimum(tensor, _LARGEST_EXPONENT))
-
-
-def _sum_like(gradient: Tensor, term: Tensor, axis: int) -> Tensor:
-    """Sum over an axis along which ``term`` was broadcast."""
-    if term.shape[axis] == 1 and gradient.shape[axis] != 1:
-        return tf.reduce_sum(gradient, axis=axis, keepdims=True)
-    return gradient
-
-
-def _one_older(block: Tensor) -> Tensor:
-    """Look up ``block [N, A, S, H]`` at each age's successor; the last age is its own."""
-    ages = block.shape[1]
-    return block if ages == 1 else tf.gather(block, [*range(1, ages), ages - 1], axis=1)
-
-
-def _age(block: Tensor, newcomers: Tensor) -> Tensor:
-    """Move the mass in ``block [N, A, S, H]`` up one age, and put ``newcomers`` at age 0."""
-    ages = block.shape[1]
-    if ages == 1:
-        return block + newcomers
-    young, old, oldest = tf.split(block, [ages - 2, 1, 1], axis=1)
-    return tf.concat([newcomers, young, old + oldest], axis=1)
-
-
-def _apply(matrix: Tensor, block: Tensor, transpose: bool = False) -> Tensor:
-    """Multiply the state axis of ``block [N, A, S, H]`` by ``matrix [N, 1 | A, S, S]``."""
-    if matrix.shape[-1] == 1:
-        return matrix * block
-    return tf.matmul(matrix, block, transpose_a=transpose)
-
-
-def _outer(left: Tensor, right: Tensor) -> Tensor:
-    """Outer product over states of two blocks, summed over histories: ``[N, A, S, S]``."""
-    if left.shape[2] == 1:
-        return tf.reduce_sum(left * right, axis=3, keepdims=True)
-    return tf.matmul(left, right, transpose_b=True)

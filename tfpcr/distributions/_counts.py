@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ._arrays import NOT_LOOKED_FOR, Tensor, TensorLike, pad, real, resize, unflatten_batch, weighted_log
+from ._arrays import NOT_LOOKED_FOR, Tensor, TensorLike, real, resize, unflatten_batch, weighted_log
 from ._backend import ps, tf
 
 
@@ -25,7 +25,7 @@ class LayerTerms(NamedTuple):
     """The parameters that the counts need, for N parameter sets."""
 
     arrival: Tensor | None  # [N, K]; None to condition on the first capture
-    initial: Tensor | None  # [N, G]
+    initial: Tensor | None  # [N, K, G]
     retention: Tensor  # [N, K, A, 1 | G], 0 at the last occasion; by age or by state, not both
     transition: Tensor | None  # [N, K, G, G]
     seen: Tensor  # [N, K, G]: the factor for a first capture
@@ -44,10 +44,10 @@ def layer_log_prob(terms: LayerTerms, counts: LayerCounts, batch: TensorLike) ->
         return tf.reshape(tensor, [sets, 1, cells])
 
     # Retention by age spans the whole stay; otherwise it is one more factor in each move.
-    moves = tf.ones_like(terms.seen)[..., None] if terms.transition is None else terms.transition
+    moves = tf.expand_dims(tf.ones_like(terms.seen), -1) if terms.transition is None else terms.transition
     if not by_age:
-        stay = resize(terms.retention[:, :, 0], 2, states)
-        moves, leave = moves * stay[..., None], by_cell(1.0 - stay)
+        stay = resize(tf.squeeze(terms.retention, 2), 2, states)
+        moves, leave = moves * tf.expand_dims(stay, -1), by_cell(1.0 - stay)
     follows = occasion_of @ np.eye(occasions, k=1) @ occasion_of.T
     moves = tf.tile(tf.reshape(moves, [sets, cells, states]), [1, 1, occasions]) * follows
 
@@ -68,23 +68,23 @@ def layer_log_prob(terms: LayerTerms, counts: LayerCounts, batch: TensorLike) ->
     after = until_exit(np.eye(cells) + reach_again * unseen_again)  # [N, last cell, exit]
 
     if terms.arrival is None or terms.initial is None:
-        spans, removals = tf.reduce_sum(after, axis=-1)[:, None], None
+        spans, removals = by_cell(tf.reduce_sum(after, axis=-1)), None
         zero = tf.zeros([sets], tf.float64)
     else:
-        arriving = terms.arrival[..., None] * occasion_of.T * tf.tile(terms.initial, [1, occasions])[:, None]
-        if not by_age:
-            arriving = tf.reduce_sum(arriving, axis=1, keepdims=True)
-        before = arriving + tf.matmul(arriving * unseen, reach)  # [N, arrival, cell], unseen until then
+        arriving = by_cell(tf.expand_dims(terms.arrival, -1) * terms.initial)
         if by_age:
-            lasting, ending = _stay_lengths(terms.retention[..., 0])
+            arriving *= np.eye(occasions + 1)[::-1, :-1] @ occasion_of.T
+            lasting, ending = _stay_lengths(tf.squeeze(terms.retention, -1))
         else:
-            lasting = ending = tf.ones([sets, 1, occasions], tf.float64)
+            lasting = ending = tf.ones([sets, occasions, 1], tf.float64)
+        before = arriving + tf.matmul(arriving * unseen, reach)  # [N, cohort, cell], unseen until then
         first = before * seen
-        spans = tf.matmul(first, tf.matmul(ending, after, transpose_b=True), transpose_a=True)
+        spans = tf.matmul(first, tf.matmul(after, ending), transpose_a=True, transpose_b=True)
         removals = None
         if counts.removals is not None:
-            removals = tf.matmul(first, tf.matmul(lasting, occasion_of.T), transpose_a=True)
-        zero = tf.reduce_sum(until_exit(before * unseen) * ending, axis=[1, 2])
+            removals = tf.matmul(first, tf.matmul(occasion_of, lasting), transpose_a=True, transpose_b=True)
+        by_exit = tf.matmul(until_exit(before * unseen), ending)  # [N, cohort, cohort]
+        zero = tf.reduce_sum(by_exit * np.eye(occasions + 1 if by_age else 1), axis=[1, 2])
 
     total = tf.add_n(
         [
@@ -97,18 +97,25 @@ def layer_log_prob(terms: LayerTerms, counts: LayerCounts, batch: TensorLike) ->
 
 
 def _stay_lengths(retention: Tensor) -> tuple[Tensor, Tensor]:
-    """From ``retention [N, K, A]``, the chances of lasting from b to d, and of ending there: ``[N, b, d]``."""
-    _, occasions, ages = retention.shape
-    arrival, time = np.indices((occasions, occasions))
-    flat = pad(tf.reshape(retention, [-1, occasions * ages]), 1, occasions * ages + 1, value=1.0)
-    cell = np.where(time >= arrival, time * ages + np.clip(time - arrival, 0, ages - 1), occasions * ages)
-    stay = tf.gather(flat, cell.astype(np.int32), axis=1)
-    # The gradient of cumprod divides by its input, so exact zeros are multiplied in separately.
+    """From ``retention [N, K, A]``, the chances of lasting until d, and of ending there: ``[N, d, K + 1]``.
+
+    Cohort j arrives on occasion K - j. In that order a reshape turns ages into cohorts.
+    """
+    occasions = retention.shape[1]
+    flat = tf.pad(tf.reshape(resize(retention, 2, occasions), [-1, occasions**2]), [[0, 0], [occasions, 0]])
+    time, cohort = np.indices((occasions, occasions + 1))
+    has_arrived = (time >= occasions - cohort).astype(float)
+    stay = tf.reshape(flat, [-1, occasions, occasions + 1]) * has_arrived + (1 - has_arrived)
+
+    def sum_before(tensor: Tensor) -> Tensor:
+        return tf.matmul(np.tri(occasions, k=-1), tensor)
+
+    # The product goes through logs, so exact zeros are multiplied in separately and keep their gradient.
     is_zero = tf.cast(tf.equal(stay, 0.0), tf.float64)
-    zeros = tf.cumsum(is_zero, axis=-1, exclusive=True)
-    lone_zero = tf.cumsum(stay * is_zero, axis=-1, exclusive=True) * tf.cast(zeros == 1.0, tf.float64)
-    lasting = tf.math.cumprod(stay * (1.0 - is_zero) + is_zero, axis=-1, exclusive=True)
-    lasting *= tf.cast(zeros == 0.0, tf.float64) + lone_zero
+    zeros = sum_before(is_zero)
+    none, one = tf.nn.relu(1.0 - zeros), tf.nn.relu(1.0 - tf.abs(1.0 - zeros))
+    nonzero = stay * (1.0 - is_zero) + is_zero
+    lasting = tf.exp(sum_before(tf.math.log(nonzero))) * (none + one * sum_before(stay * is_zero))
     return lasting, lasting * (1.0 - stay)
 
 

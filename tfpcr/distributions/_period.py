@@ -39,18 +39,18 @@ class Period(NamedTuple):
         return max(*sizes, 1 if self.transition is None else self.transition.shape[-4])
 
     def flat(self, batch: TensorLike) -> "Period":
-        """Merge the batch axes into one, and give every parameter K occasions and G states."""
+        """Merge the batch axes into one, and give every parameter K occasions and, but for retention, G states."""
 
-        def spread(tensor: Tensor | None, ndims: int, state_axis: int, steps: int = self.occasions) -> Tensor:
+        def spread(tensor: Tensor | None, ndims: int, state_axis: int | None, steps: int = self.occasions) -> Tensor:
             if tensor is None:
                 return None
-            tensor = resize(resize(flatten_batch(tensor, batch, ndims), 1, steps), state_axis, self.states)
-            return pad(tensor, 1, self.occasions)
+            tensor = pad(resize(flatten_batch(tensor, batch, ndims), 1, steps), 1, self.occasions)
+            return tensor if state_axis is None else resize(tensor, state_axis, self.states)
 
         return self._replace(
             arrival=None if self.arrival is None else flatten_batch(self.arrival, batch, 1),
             initial=spread(self.initial, 2, 2),
-            retention=spread(self.retention, 3, 3, self.occasions - 1),
+            retention=spread(self.retention, 3, None, self.occasions - 1),
             capture=spread(self.capture, 3, 3),
             recapture=spread(self.recapture, 3, 3),
             transition=spread(self.transition, 5, 4, self.occasions - 1),
@@ -65,16 +65,16 @@ def _by_dwell(period: Period, tensor: Tensor, axis: int) -> Tensor:
 
 def hidden_process(period: Period) -> Stay:
     """The hidden process of a flat period."""
-    stay = _by_dwell(period, swap_leading(period.retention), -1)
+    stay = _by_dwell(period, resize(swap_leading(period.retention), -1, period.states), -1)
     enter = tf.ones_like(period.capture[:, :, 0]) if period.initial is None else period.initial
     if period.arrival is not None:
-        enter = enter * period.arrival[..., None]
+        enter = enter * tf.expand_dims(period.arrival, -1)
     states, dwells = period.states, period.dwells
     size = dwells * states
-    if period.transition is None:
-        move = tf.constant(np.eye(states)[None, None, None])
+    if period.transition is None or size == 1:
+        move = None
     elif dwells == 1:
-        move = swap_leading(period.transition[:, :, :, 0])
+        move = swap_leading(tf.squeeze(period.transition, 3))
     else:
         longer = np.eye(dwells)[np.minimum(np.arange(dwells) + 1, dwells - 1)]
         same = np.eye(states)[None, :, None, :]
@@ -98,47 +98,44 @@ def period_chain(period: Period, codes: Tensor) -> Chain:
     process = hidden_process(period)
     seen = codes > 0
     may_enter, may_leave = capture_window(seen)
-    column = codes[:, :, None, :]
+    column = tf.expand_dims(codes, 2)
+
+    def flag(condition: Tensor) -> Tensor:
+        return tf.cast(condition, tf.float64)
+
     if period.record is None:
-        as_coded = tf.cast(tf.equal(column, np.arange(1, period.states + 1)[:, None]), tf.float64)
+        as_coded = flag(tf.equal(column, np.arange(1, period.states + 1)[:, None]))
     else:
         labels = np.arange(1, period.record.shape[-1] + 1)[:, None]
-        as_coded = tf.matmul(swap_leading(period.record), tf.cast(tf.equal(column, labels), tf.float64))
-    as_coded = _by_dwell(period, as_coded, 2)[:, :, None]
-    missed = tf.cast(tf.equal(column, 0), tf.float64)[:, :, None]
-    unless_caught = missed + tf.cast(tf.equal(column, NOT_LOOKED_FOR), tf.float64)[:, :, None]
-
-    def by_history(flags: Tensor) -> Tensor:
-        return flags[:, :, None, None, :]
-
-    def by_age(capture: Tensor, ages: int = 1) -> Tensor:
-        capture = resize(capture, 2, max(ages, capture.shape[2]))
-        return _by_dwell(period, swap_leading(capture), -1)[..., None]
-
-    if period.recapture is None:
-        capture = by_age(period.capture)
-    else:
-        ages = max(period.capture.shape[2], period.recapture.shape[2])
-        responds = by_history(_responds(period, seen, may_enter))
-        capture = tf.where(responds, by_age(period.recapture, ages), by_age(period.capture, ages))
-    slope = as_coded - missed
+        as_coded = tf.matmul(swap_leading(period.record), flag(tf.equal(column, labels)))
+    as_coded = _by_dwell(period, as_coded, 2)
+    # An emission is base + slope * capture: 1 - p if missed, p if caught in this state, 1 if not looked for.
+    missed = flag(tf.equal(column, 0))
+    base, slope = missed + flag(tf.equal(column, NOT_LOOKED_FOR)), as_coded - missed
+    slopes = [(slope, period.capture)]
+    if period.recapture is not None:
+        responds = tf.expand_dims(flag(_responds(period, seen, may_enter)), 2)
+        slopes = [(slope * (1.0 - responds), period.capture), (slope * responds, period.recapture)]
     if period.marked_on_arrival:
         may_enter &= seen
-        unless_caught += as_coded * tf.cast(by_history(may_enter), tf.float64)
-        slope *= tf.cast(by_history(~may_enter), tf.float64)
-    return Chain(
-        enter=process.enter[:, :, None, :, None],
-        step=process.step(),
-        leave=(1.0 - process.stay)[..., None],
-        emit=unless_caught + slope * capture,
-        may_enter=may_enter,
-        may_leave=may_leave,
-    )
+        marking = tf.expand_dims(flag(may_enter), 2)
+        base += as_coded * marking
+        slopes = [(slope * (1.0 - marking), capture) for slope, capture in slopes]
+
+    ages = max(capture.shape[2] for _, capture in slopes)
+    captures = [_by_dwell(period, tf.transpose(resize(capture, 2, ages), [1, 0, 3, 2]), 2) for _, capture in slopes]
+    if ages == 1:
+        emit = base + tf.add_n([slope * capture for (slope, _), capture in zip(slopes, captures, strict=True)])
+        terms = process.terms(tf.expand_dims(emit, 3))
+    else:
+        parts = [resize(base, 2, as_coded.shape[2]), *(slope for slope, _ in slopes)]
+        terms = process.terms(tf.stack(parts, axis=3), tf.stack([tf.ones_like(captures[0]), *captures], axis=4))
+    return Chain(process.enter, terms, may_enter, may_leave)
 
 
-def period_terms(period: Period, by_state: bool) -> LayerTerms:
-    """What the counts need of a flat period; ``by_state`` says whether retention had a state axis."""
-    by_age = period.retention.shape[2] > 1
+def period_terms(period: Period) -> LayerTerms:
+    """What the counts need of a flat period."""
+    by_age, by_state = (size > 1 for size in period.retention.shape[2:])
     captures = [t for t in (period.capture, period.recapture) if t is not None]
     obstacles = {
         "capture depends on age": any(t.shape[2] > 1 for t in captures),
@@ -153,19 +150,19 @@ def period_terms(period: Period, by_state: bool) -> LayerTerms:
     for obstacle, holds in obstacles.items():
         if holds:
             raise ValueError(f"Counts are not sufficient statistics when {obstacle}: use log_prob.")
-    capture = period.capture[:, :, 0]
+    capture = tf.squeeze(period.capture, 2)
     if period.transition is not None:
-        transition = period.transition[:, :, 0, 0]
+        transition = tf.squeeze(period.transition, [2, 3])
     else:
         transition = None if period.states == 1 else tf.ones_like(capture)[..., None] * np.eye(period.states)
     return LayerTerms(
         arrival=period.arrival,
-        initial=None if period.initial is None else period.initial[:, 0],
+        initial=period.initial,
         retention=period.retention,
         transition=transition,
         seen=capture,
         unseen=1.0 - capture,
-        seen_again=None if period.recapture is None else period.recapture[:, :, 0],
+        seen_again=None if period.recapture is None else tf.squeeze(period.recapture, 2),
     )
 
 

@@ -36,14 +36,15 @@ def primary_process(primary: Primary, exits: int | None) -> Stay:
     is_attending, remembers = state < attending, state % exits
     returns = is_attending & (state // exits == (remembers[:, None] + 1) % entries)
     if primary.skip is None or primary.resume is None:
-        move = tf.constant(returns[None, None, None], tf.float64)
+        steps = tf.ones_like(tf.transpose(primary.recruitment))
+        move = None if size == 1 else steps[:, :, None, None, None] * returns
     else:
         ages = max(primary.skip.shape[2], primary.resume.shape[2])
         skip, resume = (swap_leading(resize(t, 2, ages))[..., None, None] for t in primary[2:])
         away = tf.where(is_attending[:, None], skip, 1.0 - resume)
         move = away * (~is_attending & (remembers[:, None] == remembers)) + (1.0 - away) * returns
-    enter = tf.transpose(primary.recruitment)[..., None] * (state < exits)
-    return Stay(enter, resize(swap_leading(primary.survival)[..., None], 3, size), move)
+    enter = tf.expand_dims(tf.transpose(primary.recruitment), -1) * (state < exits)
+    return Stay(enter, resize(tf.expand_dims(swap_leading(primary.survival), -1), 3, size), move)
 
 
 def primary_chain(process: Stay, log_probs: Tensor, seen: Tensor) -> Chain:
@@ -55,21 +56,16 @@ def primary_chain(process: Stay, log_probs: Tensor, seen: Tensor) -> Chain:
         )
         log_probs = tf.concat([log_probs, resize(absent, 3, size - log_probs.shape[3])], axis=3)
     log_scale = finite_or_zero(tf.reduce_max(log_probs, axis=[2, 3]))
-    return Chain(
-        process.enter[:, :, None, :, None],
-        process.step(),
-        (1.0 - process.stay)[..., None],
-        tf.exp(log_probs - log_scale[:, :, None, None, :]),
-        *capture_window(seen),
-        log_scale,
-    )
+    emit = tf.transpose(tf.exp(log_probs - log_scale[:, :, None, None, :]), [0, 1, 3, 2, 4])
+    return Chain(process.enter, process.terms(emit), *capture_window(seen), log_scale)
 
 
 def split_by_exit(chain: Chain, states: int) -> Chain:
     """Repeat each parameter set for each state on exit, keeping only the stays that end in it."""
-    repeated = Chain(*(t if t is None else tf.repeat(t, states, axis=1) for t in chain))
-    ends_in = np.tile(np.eye(states), chain.leave.shape[3] // states)[:, None, :, None]
-    return repeated._replace(leave=repeated.leave * tf.tile(ends_in, [tf.shape(chain.leave)[1], 1, 1, 1]))
+    repeated = tf.nest.map_structure(lambda t: t if t is None else tf.repeat(t, states, axis=1), chain)
+    ends_in = np.tile(np.eye(states), chain.enter.shape[2] // states)[:, :, None, None]
+    leave = repeated.terms.leave * tf.tile(ends_in, [tf.shape(chain.enter)[1], 1, 1, 1])
+    return repeated._replace(terms=repeated.terms._replace(leave=leave))
 
 
 class DistinctPeriods(NamedTuple):

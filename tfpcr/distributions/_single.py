@@ -115,7 +115,7 @@ class SinglePeriodHistory(HiddenHistory):
                 f"and {self._states} states make {cells}."
             )
         period, batch = self._period(), self._batch_shape_tensor()
-        terms = period_terms(period.flat(batch), by_state=period.retention.shape[-1] > 1)
+        terms = period_terms(period.flat(batch))
         return layer_log_prob(terms, counts.occasions, batch)
 
     def _sample_n(self, n: TensorLike, seed: TensorLike = None) -> Tensor:
@@ -137,6 +137,5 @@ class SinglePeriodHistory(HiddenHistory):
 
 def state_occupancy(chain: Chain, states: int, by_age: bool) -> Tensor:
     """Chance of presence ``[K, N, K or 1, G, H]``, summed over dwell times."""
-    occasions = chain.emit.shape[0]
-    present = chain_occupancy(chain, occasions if by_age else 1)[:, :, :occasions]
-    return tf.add_n(tf.split(present, present.shape[3] // states, axis=3))
+    present = chain_occupancy(chain, chain.enter.shape[0] if by_age else 1)
+    return tf.transpose(tf.add_n(tf.split(present, present.shape[2] // states, axis=2)), [0, 1, 3, 2, 4])

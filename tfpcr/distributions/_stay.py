@@ -6,6 +6,7 @@ import numpy as np
 
 from ._arrays import Tensor, TensorLike, resize, swap_leading
 from ._backend import ps, tf, tfp
+from ._blocks import Step
 
 
 class Stay(NamedTuple):
@@ -13,12 +14,20 @@ class Stay(NamedTuple):
 
     enter: Tensor  # [K, N, S], summing to 1 over steps and states
     stay: Tensor  # [K, N, 1 | A, S], 0 at the last step
-    move: Tensor  # [K, N, 1 | A, S, S]
+    move: Tensor | None  # [K, N, 1 | A, S, S]; None if nobody moves
+
+    def terms(self, emit: Tensor, loadings: Tensor | None = None) -> Step:
+        """The process and its emissions as the general recursion takes them."""
+        stay = tf.expand_dims(tf.linalg.matrix_transpose(self.stay), -1)
+        return Step(stay, self.move, 1.0 - stay, emit, loadings)
+
+    def moves(self) -> Tensor:
+        return tf.constant(np.eye(self.enter.shape[-1])[None, None, None]) if self.move is None else self.move
 
     def step(self, ages: int = 1) -> Tensor:
         """Chance of staying and of moving, ``[K, N, A, S, S]``, with at least ``ages`` ages."""
-        ages = max(ages, self.stay.shape[2], self.move.shape[2])
-        return resize(self.stay, 2, ages)[..., None] * resize(self.move, 2, ages)
+        ages = max(ages, self.stay.shape[2], self.moves().shape[2])
+        return resize(self.stay, 2, ages)[..., None] * resize(self.moves(), 2, ages)
 
 
 class Path(NamedTuple):

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ._arrays import TensorLike, real
+from ._backend import tf
 from ._base import Argument, properties_of
 from ._period import Period
 from ._single import SinglePeriodHistory
@@ -74,8 +75,8 @@ class ClosedHistory(SinglePeriodHistory):
         initial, recapture = self._value("initial"), self._value("recapture")
         return self._period_of(
             arrival=real(np.arange(self._num_steps) == 0),
-            initial=real([[1.0]]) if initial is None else initial[..., None, :],
+            initial=real([[1.0]]) if initial is None else tf.expand_dims(initial, -2),
             retention=real([[[1.0]]]),
-            capture=self._required("capture")[..., None, :],
-            recapture=None if recapture is None else recapture[..., None, :],
+            capture=tf.expand_dims(self._required("capture"), -2),
+            recapture=None if recapture is None else tf.expand_dims(recapture, -2),
         )

@@ -78,7 +78,7 @@ class MixedHistory(History):
         joint, scale = self._joint(codes)
         return scale + safe_log(tf.reduce_sum(joint, axis=-1))
 
-    def _class_posterior(self, codes: Tensor) -> Tensor:
+    def _class_posterior(self, codes: Tensor | DistinctPeriods) -> Tensor:
         joint, _ = self._joint(codes)
         return tf.math.divide_no_nan(joint, tf.reduce_sum(joint, axis=-1, keepdims=True))
 

@@ -1,12 +1,23 @@
 """The multi-period stopover model: a hidden Markov model whose observations are hidden Markov models."""
 
-from collections.abc import Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple
 
-from ._arrays import Tensor, TensorLike, flatten_batch, lay_out, pad, resize, safe_log, unflatten_batch
+from ._arrays import (
+    Rows,
+    Tensor,
+    TensorLike,
+    flatten_batch,
+    lay_out,
+    pad,
+    resize,
+    safe_log,
+    swap_leading,
+    unflatten_batch,
+)
 from ._backend import BatchedComponentProperties, ps, tf, tfd, tfp
 from ._base import Argument, HiddenHistory, argument, check_axis, properties_of
-from ._chain import chain_log_prob, chain_occupancy
+from ._chain import Chain, chain_log_prob, chain_occupancy
 from ._counts import LayerTerms, layer_log_prob
 from ._period_observation import PeriodObservation
 from ._primary import (
@@ -23,6 +34,16 @@ from ._stack import stack_periods
 from ._stay import Stay, markov_chain, sample_paths
 from .counts import HistoryCounts
 from .stopover import StopoverHistory
+
+
+class _Layers(NamedTuple):
+    """Both recursions for a set of histories."""
+
+    rows: Rows
+    secondary: Secondary
+    inner: Chain
+    outer: Chain
+    by_animal: Callable[[Tensor], Tensor]  # from ``[T, N, ..., distinct histories]`` to ``[T, N, ..., H]``
 
 
 class MultiPeriodHistory(HiddenHistory):
@@ -153,51 +174,50 @@ class MultiPeriodHistory(HiddenHistory):
             *(t if t is None else with_last_period(flatten_batch(t, batch, 2), self._num_steps) for t in by_interval),
         )
 
-    def _layers(self, codes: Tensor, index: Tensor | None) -> tuple[Any, ...]:
-        """Both layers' recursions for ``codes``, of which ``index`` picks each animal's rows if given."""
+    def _layers(self, histories: Tensor | DistinctPeriods) -> _Layers:
+        codes, row = histories if isinstance(histories, DistinctPeriods) else (histories, None)
         rows = lay_out(codes, self._batch_shape_tensor(), 2)
         secondary = self._secondary()
         inner = secondary.chain(rows.codes, rows.batch)
-        log_probs = secondary.by_period(chain_log_prob(inner))
         seen = tf.transpose(tf.reduce_any(rows.codes > 0, axis=-1))
-        if index is not None:
-            rows = lay_out(index, rows.batch, 1)
-            index = tf.transpose(rows.codes)
-            log_probs = tf.gather(log_probs, index, axis=4, batch_dims=2)
-            seen = tf.gather(seen, index, axis=2, batch_dims=2)
+        if row is not None:
+            rows = lay_out(row, rows.batch, 1)
+            row = tf.transpose(rows.codes)
+
+        def by_animal(tensor: Tensor) -> Tensor:
+            return tensor if row is None else tf.gather(tensor, row, axis=len(tensor.shape) - 1, batch_dims=2)
+
         process = primary_process(self._primary(rows.batch), secondary.exits)
-        return rows, secondary, inner, primary_chain(process, log_probs, seen)
+        outer = primary_chain(process, by_animal(secondary.by_period(chain_log_prob(inner))), by_animal(seen))
+        return _Layers(rows, secondary, inner, outer, by_animal)
 
     def _history_log_prob(self, codes: Tensor | DistinctPeriods) -> Tensor:
-        index = None
-        if isinstance(codes, DistinctPeriods):
-            codes, index = codes
-        elif len(codes.shape) == len(self.batch_shape) + 3:
+        if not isinstance(codes, DistinctPeriods) and len(codes.shape) == len(self.batch_shape) + 3:
             # Histories known at tracing time can be reduced to each period's distinct ones.
             known = tf.get_static_value(codes)
             if known is not None and known.size:
-                codes, index = map(tf.constant, distinct_periods(known))
-        rows, _, _, outer = self._layers(codes, index)
-        return rows.restore(tf.transpose(chain_log_prob(outer)))
+                codes = DistinctPeriods(*map(tf.constant, distinct_periods(known)))
+        layers = self._layers(codes)
+        return layers.rows.restore(tf.transpose(chain_log_prob(layers.outer)))
 
-    def _occupancy(self, codes: Tensor, by_age: bool, by_tenure: bool, within: bool) -> Tensor:
+    def _occupancy(self, codes: Tensor | DistinctPeriods, by_age: bool, by_tenure: bool, within: bool) -> Tensor:
         """Given each history, the chance of being (attending, absent but alive), ``[..., T, tenure, 2]``.
 
         With ``within``, that of presence on each occasion instead: ``[..., T, tenure, K, age, G]``.
         """
-        rows, secondary, inner, outer = self._layers(codes, None)
+        rows, secondary, inner, outer, by_animal = self._layers(codes)
         periods, variants = self._num_steps, secondary.tenures or 1
-        alive = chain_occupancy(outer, periods if by_tenure or variants > 1 else 1)[:, :, :periods]
-        attending, absent = alive[:, :, :, : secondary.pairs], alive[:, :, :, secondary.pairs :]
+        alive = chain_occupancy(outer, periods if by_tenure or variants > 1 else 1)
+        attending, absent = alive[:, :, : secondary.pairs], alive[:, :, secondary.pairs :]
         if within:
             present = state_occupancy(inner, secondary.history._states, by_age)
-            present = secondary.by_period(tf.transpose(present, [1, 0, 2, 3, 4]))
+            present = by_animal(secondary.by_period(swap_leading(present)))
             if variants == 1:
-                chance = tf.einsum("tnuvh,tnvkagh->hntukag", attending, present[:, :, 0])
+                chance = tf.einsum("tnvuh,tnvkagh->hntukag", attending, tf.squeeze(present, 2))
             else:
-                chance = tf.einsum("tnuvh,tnuvkagh->hntukag", attending, resize(present, 2, periods))
+                chance = tf.einsum("tnvuh,tnuvkagh->hntukag", attending, resize(present, 2, periods))
         else:
-            chance = tf.einsum("wtnuh->hntuw", tf.stack([tf.reduce_sum(t, 3) for t in (attending, absent)]))
+            chance = tf.einsum("wtnuh->hntuw", tf.stack([tf.reduce_sum(t, 2) for t in (attending, absent)]))
         return rows.restore(chance if by_tenure else tf.reduce_sum(chance, axis=3, keepdims=True))
 
     def _counts_log_prob(self, counts: HistoryCounts) -> tuple[Tensor, Tensor]:
@@ -211,9 +231,9 @@ class MultiPeriodHistory(HiddenHistory):
         within, unseen = self._secondary().history._counts_terms(counts)
         primary = self._primary(batch)
         unseen = flatten_batch(tf.ensure_shape(unseen, [*unseen.shape[:-1], self._num_steps]), batch, 1)
-        unseen = unseen[..., None]
+        unseen = tf.expand_dims(unseen, -1)
         seen = tf.ones_like(unseen)
-        terms = LayerTerms(primary.recruitment, seen[:, 0], primary.survival[..., None], None, seen, unseen)
+        terms = LayerTerms(primary.recruitment, seen, tf.expand_dims(primary.survival, -1), None, seen, unseen)
         between, never = layer_log_prob(terms, counts.periods, batch)
         return tf.reduce_sum(within, axis=-1) + between, safe_log(never)
 
@@ -234,7 +254,7 @@ class MultiPeriodHistory(HiddenHistory):
             exit_chance = tf.exp(secondary.exit_log_probs(batch))[..., 0]
             exit_chance = pad(resize(exit_chance, 2, tenures), 3, process.enter.shape[-1], value=1.0)
             following = tf.roll(resize(exit_chance, 2, tenures + 1)[:, :, 1:], -1, axis=0)
-            move = resize(process.move, 2, tenures) * following[..., None, :]
+            move = resize(process.moves(), 2, tenures) * following[..., None, :]
             process = Stay(process.enter * exit_chance[:, :, 0], process.stay, move)
         return process, tenures, secondary
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from ._arrays import TensorLike
+from ._backend import tf
 from ._base import Argument, argument, properties_of
 from ._period import Period
 from ._single import SinglePeriodHistory
@@ -90,7 +91,7 @@ class StopoverHistory(SinglePeriodHistory):
     def _period(self) -> Period:
         return self._period_of(
             arrival=self._value("arrival"),
-            initial=self._required("initial")[..., None, :],
+            initial=tf.expand_dims(self._required("initial"), -2),
             retention=self._value("retention"),
             capture=self._value("capture"),
             recapture=self._value("recapture"),
