@@ -1,0 +1,100 @@
+"""The objective that the optimiser sees, and the optimiser itself."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize
+from sklearn.exceptions import ConvergenceWarning
+
+from tfpcr.data import decode_histories, encode_histories
+from tfpcr.distributions import Population
+from tfpcr.estimators import CJS, ClosedMultiState
+from tfpcr.estimators.design._model import Model
+from tfpcr.estimators.design._settings import Settings
+from tfpcr.estimators.fitting import _packing
+from tfpcr.estimators.fitting._likelihood import COUNTS, GENERAL, Likelihood
+from tfpcr.estimators.fitting._optimiser import maximise
+from tfpcr.estimators.fitting._starts import data_start
+
+
+@pytest.fixture(scope="module")
+def X():
+    """Two states and groups, removals, and an occasion that one group lacks."""
+    random = np.random.default_rng(0)
+    codes, sex = random.choice(3, (150, 7), p=[0.6, 0.2, 0.2]), random.choice(["f", "m"], 150)
+    codes[sex == "m", 1] = -1
+    frame = pd.DataFrame({"ch": decode_histories(codes, "AB"), "freq": random.choice([1, 2, -1], 150), "sex": sex})
+    return frame[(codes > 0).any(axis=1)]
+
+
+STOPOVER = {"occasions": [3, 1, 3], "groups": "sex", "capture": "~ sex + state + recapture", "survival": "~ Tenure"}
+SETTINGS = {
+    "cumulative": Settings("stopover", arrival="~ Time", arrival_link="cumulative", retention="~ Age", **STOPOVER),
+    "conditional": Settings("closed", capture="~ time + sex", likelihood="conditional", fixed={"initial": 0.5}),
+    "intervals": Settings(
+        "cjs", survival="~ state", intervals=[1, 2, 0.5, 1, 1, 3], fixed={"survival": {"Time == 2": 0.9}}
+    ),
+}
+
+
+def likelihoods(name, X):
+    data = X[X["sex"] == "f"] if name == "intervals" else X
+    design = Model(SETTINGS[name], encode_histories(data)).design
+    counts, general = (Likelihood(design, route=route) for route in (COUNTS, GENERAL))
+    return counts, general, data_start(counts) + 0.05 * np.random.default_rng(1).normal(size=(2, design.model.size))
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_routes_agree_and_gradients_match_differences(name, X):
+    counts, general, theta = likelihoods(name, X)
+    for by_counts, by_rows in zip(counts(theta), general(theta), strict=True):
+        assert_allclose(by_counts, by_rows, rtol=1e-10, atol=1e-10)
+    steps = 1e-5 * np.eye(theta.shape[1])
+    differences = (counts(theta[0] + steps)[0] - counts(theta[0] - steps)[0]) / 2e-5
+    assert_allclose(counts(theta)[1][0], differences, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_chunks_do_not_change_the_result(name, X, monkeypatch):
+    _, whole, theta = likelihoods(name, X)
+    expected = whole(theta)
+    monkeypatch.setattr(_packing, "CHUNK_NUMBERS", 300)
+    monkeypatch.setattr(_packing, "_FEWEST_ROWS", 8)
+    _, chunked, _ = likelihoods(name, X)
+    assert len(chunked._parts) > len(whole._parts)
+    for found, wanted in zip(chunked(theta), expected, strict=True):
+        assert_allclose(found, wanted, rtol=1e-10, atol=1e-10)
+
+
+def test_the_fitted_distribution_gives_the_reported_likelihood():
+    codes = np.array([[1, 0, 1], [0, 1, 0], [1, 1, 0], [0, 0, 1], [1, 0, 0], [0, 1, 0], [1, 0, 0]] * 3)
+    model = ClosedMultiState().fit(codes)
+    population = Population(model.distribution_, model.population_size_)
+    assert population.log_prob(codes).numpy() == pytest.approx(model.log_likelihood_, rel=1e-12)
+
+
+def test_an_unfinished_fit_says_so(X):
+    with pytest.warns(ConvergenceWarning, match="max_iter"):
+        model = CJS(survival="~ state", max_iter=1, n_init=1).fit(X[X["sex"] == "f"])
+    assert not model.converged_
+
+
+def test_a_long_gap_that_underflows_the_counts_is_fitted_exactly():
+    # Survival is 1, so capture is the share of chances taken, and the gap has a probability near 1e-400.
+    X = pd.DataFrame({"ch": ["1" * 102, "1" + "0" * 100 + "1"], "freq": [10_000, 1]})
+    model = CJS(fixed={"survival": 1}).fit(X)
+    assert model.converged_
+    assert 1 - model.estimates("capture")["estimate"].item() == pytest.approx(100 / (10_001 * 101), rel=1e-5)
+
+
+def test_batched_bfgs_solves_each_problem():
+    centres = np.random.default_rng(0).normal(size=(20, 4))
+
+    def objective(points, problem):
+        moved = points - centres[problem]
+        return -optimize.rosen(moved.T), -optimize.rosen_der(moved.T).T
+
+    found = maximise(objective, centres + 0.5, np.eye(4), 1e-8, 500)
+    assert found.converged(1e-8).all()
+    assert_allclose(found.theta, centres + 1, atol=1e-7)

@@ -1,0 +1,73 @@
+"""What a new user meets first: imports, the quickstart and the wheel."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def python(*arguments, cwd, **variables):
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("TF_")} | variables
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], cwd=cwd, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def abundances(output):
+    table = output.split("Abundance by period")[1].split("\n\n")[0]
+    return [[float(word) for word in line.split()] for line in table.splitlines()[2:]]
+
+
+def test_the_quickstart_is_quiet_and_recovers_its_simulated_study(tmp_path):
+    done = python(ROOT / "examples/quickstart.py", cwd=tmp_path)
+    assert done.stderr == ""
+    assert "Simulated" in done.stdout
+    expected = [160, 192, 214.4, 230.1]
+    for (_, estimate, _, lower, upper), truth in zip(abundances(done.stdout), expected, strict=True):
+        assert lower < estimate < upper
+        assert abs(estimate - truth) < 40
+
+
+def test_the_quickstart_fits_the_voles(tmp_path, shared):
+    done = python(
+        ROOT / "examples/quickstart.py", shared / "data/mvole.csv", "--occasions", "5,5,5,5,5,5", cwd=tmp_path
+    )
+    found = [row[1] for row in abundances(done.stdout)]
+    assert_allclose(found, [60.353, 75.737, 56.929, 61.543, 53.773, 80.814], rtol=2e-3)
+
+
+def test_layers_import_only_what_they_need_and_leave_settings_alone(tmp_path):
+    code = """
+import os, sys, tfpcr.data
+assert not {"tensorflow", "sklearn"} & set(sys.modules)
+import tfpcr.distributions
+assert "tfpcr.estimators" not in sys.modules
+assert os.environ["TF_CPP_MIN_LOG_LEVEL"] == "1"
+"""
+    python("-c", code, cwd=tmp_path, TF_CPP_MIN_LOG_LEVEL="1")
+
+
+@pytest.mark.examples
+def test_the_wheel_holds_every_module_under_tfpcr_alone(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__"))
+    python("-m", "pip", "wheel", "--no-deps", "-q", "-w", tmp_path, source, cwd=tmp_path)
+    wheel = zipfile.ZipFile(next(tmp_path.glob("*.whl")))
+    expected = {str(path.relative_to(source)) for path in source.glob("tfpcr/**/*.py")}
+    expected |= {f"tfpcr/{path.relative_to(source)}" for path in source.glob("estimators/**/*.py")}
+    assert {name for name in wheel.namelist() if name.endswith(".py")} == expected
+    wheel.extractall(tmp_path / "site")
+    (tmp_path / "estimators.py").write_text("raise RuntimeError('a file of the user')")
+    done = python(
+        "-c", "import tfpcr.estimators as e; print(e.__file__)", cwd=tmp_path, PYTHONPATH=str(tmp_path / "site")
+    )
+    assert done.stdout.startswith(str(tmp_path / "site"))
