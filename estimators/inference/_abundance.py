@@ -10,10 +10,13 @@ from tfpcr.data._encoding import Encoded
 
 from .._warnings import EstimabilityWarning
 from ..design._model import UNSEEN, Model
-from ..design._settings import CJS
+from ..design._sample import distinct_rows
+from ..design._settings import CJS, CLOSED
 from ..fitting._fit import Fit
+from ._boundary import relaxed
 from ._captures import CaptureCounter
-from ._cells import read_by, strata_of, tidy_cells
+from ._cells import has_run_off, read_by, strata_of, tidy_cells
+from ._counted import count_limits
 from ._delta import Linearised, check_c_hat, linearise, log_normal_interval, with_columns
 from ._identity import same_sample
 from ._occupancy import OccupancyCounter, Totals
@@ -49,6 +52,15 @@ class AbundanceCells:
             self._counter = OccupancyCounter(design, breakdown, stratum, self.has_size, alive)
         cells = tidy_cells(strata, self._counter.cells, breakdown, model.study.states)
         self._order, self.cells = cells.index.to_numpy(), cells.reset_index(drop=True)
+        # Whether every cell counts all the animals of its stratum, as N does.
+        by_time = "time" in breakdown or ("period" in breakdown and len(model.study.lengths) > 1)
+        by_state = "state" in breakdown and len(model.study.states) > 1
+        self.is_whole = not (by_state if model.settings.kind == CLOSED else by_time)
+
+    def pools(self) -> np.ndarray:
+        """A number for each cell, shared by those that differ only in their state."""
+        keys = [pd.factorize(column)[0] for name, column in self.cells.items() if name != "state"]
+        return distinct_rows(np.zeros(len(self.cells), int), *keys)[0]
 
     def totals(self, theta: np.ndarray, freq: np.ndarray | None = None, errors: bool = False) -> Totals:
         """Sums ``[B, cells]``; ``freq [B, R]`` puts other weights on the rows of ``design.sample``."""
@@ -62,24 +74,35 @@ class AbundanceCells:
 
 
 def abundance_table(fit: Fit, cells: AbundanceCells, level: float, c_hat: float) -> pd.DataFrame:
-    """The error is about the number really there: it adds to the coefficients' share that of chance.
-
-    Intervals are log-normal in the animals beyond those known to be in the cell.
-    """
-    estimate, noise, known = (total[0] for total in cells.totals(fit.theta[None], errors=True))
-    slopes = linearise(fit, cells, estimate)
-    variance = check_c_hat(c_hat) * (slopes.variance + noise)
-    lower, upper = log_normal_interval(estimate, variance, known, level)
+    """The error is about the number really there: it adds to the coefficients' share that of chance."""
+    slopes, se, lower, upper = _errors(fit, cells, level, check_c_hat(c_hat))
+    unknown = np.where(unknown_abundances(fit.model, slopes, stacklevel=4), np.nan, 1.0)
+    if (inner := relaxed(fit)) is not None:
+        _, inner_se, inner_lower, inner_upper = _errors(inner, cells, level, c_hat)
+        se, lower, upper = np.fmax(se, inner_se), np.fmin(lower, inner_lower), np.fmax(upper, inner_upper)
     if cells.has_size:
         upper = np.maximum(upper, _with_most_unseen(fit, cells, level, c_hat))
-    unknown = np.where(unknown_abundances(slopes, stacklevel=4), np.nan, 1.0)
-    return with_columns(cells.cells, estimate, np.sqrt(variance) * unknown, lower * unknown, upper * unknown)
+    return with_columns(cells.cells, slopes.value, se * unknown, lower * unknown, upper * unknown)
 
 
-def unknown_abundances(slopes: Linearised, stacklevel: int = 3) -> np.ndarray:
+def _errors(
+    fit: Fit, cells: AbundanceCells, level: float, c_hat: float
+) -> tuple[Linearised, np.ndarray, np.ndarray, np.ndarray]:
+    """Slopes, standard errors and limits. N's are log-normal in the animals never seen, as in MARK."""
+    estimate, noise, known = (total[0] for total in cells.totals(fit.theta[None], errors=True))
+    slopes = linearise(fit, cells, estimate)
+    variance = c_hat * (slopes.variance + noise)
+    if cells.is_whole:
+        return slopes, np.sqrt(variance), *log_normal_interval(estimate, variance, known, level)
+    known = np.minimum(known, estimate)
+    lower, upper = count_limits(estimate - known, np.sqrt(c_hat) * slopes.spread, c_hat * noise, cells.pools(), level)
+    return slopes, np.sqrt(variance), np.minimum(known + lower, estimate), np.maximum(known + upper, estimate)
+
+
+def unknown_abundances(model: Model, slopes: Linearised, stacklevel: int = 3) -> np.ndarray:
     """Which abundances the data do not determine; warns if there are any."""
     scale = np.maximum(slopes.value, 1.0)
-    unknown = slopes.at_boundary(30 * scale) | slopes.is_confounded(scale)
+    unknown = slopes.at_boundary(30 * scale) | slopes.is_confounded(scale) | has_run_off(model, slopes.value)
     if unknown.any():
         warnings.warn(
             f"{unknown.sum()} of these {len(unknown)} abundances are not estimable: they rest on confounded "

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from ..fitting._fit import Fit
 from ..fitting._record import fit_from_plain, fit_to_plain

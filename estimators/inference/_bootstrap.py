@@ -3,6 +3,7 @@
 import functools
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,9 +116,9 @@ class Bootstrap:
         self._check_level(level)
         cells = self._abundance_cells(X, by, alive)
         estimate = cells(self._fit.theta[None])[0]
-        unknown = np.zeros(len(estimate), bool)
-        if self._fit.curvature.spread.shape[1] < self._fit.model.size:
-            unknown = unknown_abundances(linearise(self._fit, cells, estimate))
+        only_flat = self._fit.curvature._replace(spread=self._fit.curvature.spread[:, :0])
+        slopes = linearise(replace(self._fit, curvature=only_flat), cells, estimate)
+        unknown = unknown_abundances(self._fit.model, slopes)
         return self._table(cells.cells, estimate, self._abundance_draws(cells), unknown, level)
 
     def abundance_draws(

@@ -104,7 +104,7 @@ class InferenceMixin:
         self,
         n_resamples: int = 999,
         *,
-        min_expected: float = 0.0,
+        min_expected: float = 2.0,
         n_jobs: int | None = None,
         random_state: Any = None,
         progress: bool = True,
@@ -115,8 +115,9 @@ class InferenceMixin:
         ----------
         n_resamples : int, default 999
             Studies to simulate from the estimates. The model is refitted to each.
-        min_expected : float, default 0
-            In the statistic, pool the cells of a release that expect fewer animals than this.
+        min_expected : float, default 2
+            In the statistic, pool the cells of a release that expect fewer animals than this. With 0 none
+            are pooled, as in the closed paper; one unlikely capture can then decide the result.
         n_jobs, random_state, progress
             As for `bootstrap`.
 

@@ -13,9 +13,11 @@ from ..fitting._fit import SAME_OPTIMUM, Fit, tolerance
 from ..fitting._likelihood import Likelihood
 from ..fitting._optimiser import maximise
 from ..fitting._starts import off_the_boundary
+from ._cells import has_run_off
 from ._delta import check_c_hat, normal_quantile
 
 _REACH = 25.0  # on the link scale; a limit that lies further out is infinite
+_JUMP = 0.05  # a profile is continuous, so one that leaps over its limit by this much was not maximised
 
 
 class Profile:
@@ -40,7 +42,8 @@ class Profile:
         self._stalled: set[float] = set()
         # Where capture is certain nobody can be unseen, which no finite step on the log scale would show.
         block = fit.model.blocks.get(UNSEEN, slice(0, 0))
-        self._is_pinned = block.start <= position < block.stop and bool(np.exp(self.estimate) == 0)
+        self._is_unseen = block.start <= position < block.stop
+        self._is_pinned = self._is_unseen and bool(np.exp(self.estimate) == 0)
 
     def __call__(self, value: float) -> float:
         nearest = self._visited[min(self._visited, key=lambda known: abs(known - value))]
@@ -78,12 +81,20 @@ class Profile:
         inside, step = self.estimate, min(self.se * np.sqrt(2 * drop), 2 * self.unit)
         origin = self.inner_estimate if side * (self.inner_estimate - self.estimate) > 0 else self.estimate
         trial = origin + side * step
-        while excess(trial) < 0:
+        while not (side > 0 and self._has_run_off(trial)):
+            if excess(trial) >= 0:
+                root = float(brentq(excess, inside, trial, xtol=1e-5 * min(self.se, self.unit)))
+                if abs(excess(root)) > _JUMP:
+                    self._stalled.add(root)
+                return root
             if abs(trial - origin) > _REACH * self.unit:
-                return side * np.inf
+                break
             inside, step = trial, 1.6 * step
             trial += side * step
-        return float(brentq(excess, inside, trial, xtol=1e-5 * min(self.se, self.unit)))
+        return side * np.inf
+
+    def _has_run_off(self, value: float) -> bool:
+        return self._is_unseen and bool(has_run_off(self._fit.model, np.exp(np.minimum(value, 700.0))))
 
     def warn_of_doubts(self) -> None:
         if self._highest > self.peak + 10 * SAME_OPTIMUM:

@@ -1,0 +1,194 @@
+"""How often each kind of 95% interval holds the truth, on the simulation designs of the two papers.
+
+    python examples/coverage_study.py --quick
+    python examples/coverage_study.py --kinds default profile
+    python examples/coverage_study.py --designs closed-2-low --kinds nonparametric fixed-n parametric
+
+Animals are simulated here, with their hidden states, so that N(t) is compared with the number really present.
+Data set i of a design is the same in every run. The figures are in docs/intervals.md.
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.special import expit, logit
+from scipy.stats import chi2
+from tfpcr.estimators import ClosedMultiState, MultiPeriodStopover
+from tfpcr.estimators.design._settings import Settings
+from tfpcr.estimators.fitting._replicates import fit_together
+from tqdm import tqdm
+
+from tfpcr.data import encode_histories
+
+BOOTSTRAPS = {"nonparametric": {}, "fixed-n": {"fixed_n": True}, "parametric": {"method": "parametric"}}
+KINDS = ["default", "profile", *BOOTSTRAPS]
+
+
+class Closed(NamedTuple):
+    """The closed paper's design: 100 animals on six occasions."""
+
+    initial: list[float]
+    capture: list[float]
+    transition: list[list[float]]
+    size: int = 100
+    batch: int = 100
+
+    def estimator(self) -> ClosedMultiState:
+        return ClosedMultiState(capture="~ state", states=range(1, len(self.initial) + 1), n_init=1)
+
+    def simulate(self, random: np.random.Generator) -> tuple[np.ndarray, dict]:
+        """Histories, and for each quantity the ``by`` of its table and its true values."""
+        state = state_paths(self.initial, self.transition, (self.size, 6), random)
+        caught = random.random(state.shape) < np.take(self.capture, state)
+        by_state = (state[..., None] == np.arange(len(self.initial))).sum(axis=0)
+        return caught * (state + 1), {"N": ([], [self.size]), "N(t, g)": (["time", "state"], by_state.ravel())}
+
+
+class Stopover(NamedTuple):
+    """The stopover paper's design: three periods of five occasions, and two states."""
+
+    size: int
+    batch: int
+    survival: float = 0.7
+
+    def estimator(self) -> MultiPeriodStopover:
+        return MultiPeriodStopover(
+            occasions=[5, 5, 5],
+            arrival="~ Time + period",
+            arrival_link="cumulative",
+            retention="~ time + Age",
+            capture="~ state",
+            n_init=1,
+        )
+
+    def simulate(self, random: np.random.Generator) -> tuple[np.ndarray, dict]:
+        period, time = np.arange(3), np.arange(5)
+        tenure = period - random.choice(3, (self.size, 1), p=[0.4, 0.2, 0.4])
+        attends = (tenure >= 0) & (tenure < random.geometric(1 - self.survival, (self.size, 1)))
+        arrived = expit(time + 1 + np.array([[-1], [0], [-2]]))
+        arrival = (random.random((self.size, 3, 1)) > arrived / arrived[:, -1:]).sum(axis=-1, keepdims=True)
+        age = time - arrival
+        leaves = (age >= 0) & (random.random(age.shape) > expit(np.array([2.5, 1.8, 2.1, 1.4, 0]) - age))
+        present = attends[..., None] & (age >= 0) & (np.cumsum(leaves, axis=-1) == leaves)
+        by_age = state_paths([0.35, 0.65], [[0.4, 0.6], [0.3, 0.7]], age.shape, random)
+        state = np.take_along_axis(by_age, np.maximum(age, 0), axis=-1)
+        caught = present & (random.random(age.shape) < np.take([0.6, 0.8], state))
+        by_state = (present[..., None] & (state[..., None] == np.arange(2))).sum(axis=0)
+        return (caught * (state + 1)).reshape(self.size, -1), {
+            "N": ([], [self.size]),
+            "N(t)": (["period"], attends.sum(axis=0)),
+            "N(t, k, g)": (["period", "time", "state"], by_state.ravel()),
+        }
+
+
+TWO, THREE = ([0.4, 0.6], [0.15, 0.4]), ([0.33, 0.4, 0.27], [0.15, 0.25, 0.4])
+DESIGNS = {
+    "closed-2-low": Closed(*TWO, [[0.7, 0.3], [0.2, 0.8]]),
+    "closed-2-high": Closed(*TWO, [[0.1, 0.9], [0.6, 0.4]]),
+    "closed-3-low": Closed(*THREE, [[0.76, 0.12, 0.12], [0.1, 0.8, 0.1], [0.15, 0.15, 0.7]]),
+    "closed-3-high": Closed(*THREE, [[0.28, 0.36, 0.36], [0.3, 0.4, 0.3], [0.45, 0.45, 0.1]]),
+    "stopover-100": Stopover(100, batch=20),
+    "stopover-1000": Stopover(1000, batch=5),
+}
+
+
+def state_paths(initial: list, transition: list, shape: tuple, random: np.random.Generator) -> np.ndarray:
+    """Markov chains along the last axis."""
+    state = np.empty(shape, int)
+    chances = np.array(initial)
+    for step in range(shape[-1]):
+        state[..., step] = (random.random((*shape[:-1], 1)) > np.cumsum(chances, axis=-1)[..., :-1]).sum(axis=-1)
+        chances = np.array(transition)[state[..., step]]
+    return state
+
+
+def judged(table: pd.DataFrame, truth: np.ndarray) -> dict[str, float]:
+    """The shares of a table's intervals that hold the truth, lie above it, and lie below it."""
+    lower, upper = table["lower"].to_numpy() - 1e-6, table["upper"].to_numpy() + 1e-6
+    covers = (lower <= truth) & (truth <= upper)  # a missing interval is a miss
+    return {"covers": covers.mean(), "too_high": (lower > truth).mean(), "too_low": (upper < truth).mean()}
+
+
+def judged_by_profile(model, parameter: str, truth: float, estimate: float) -> dict[str, float]:
+    """The profile interval holds the truth if the profile there is high enough, which takes just one refit."""
+    drop = model.log_likelihood_ - model.profile(parameter, values=[truth])["log_likelihood"].iloc[0]
+    misses = drop > chi2.ppf(0.95, 1) / 2
+    return {"covers": not misses, "too_high": misses and estimate > truth, "too_low": misses and estimate < truth}
+
+
+def fitted(design: Closed | Stopover, samples: list[np.ndarray]) -> Iterator:
+    """``design.estimator().fit(X)`` for each sample. This goes through tfpcr's internals only to share the work."""
+    settings = Settings(design.estimator()._kind, **design.estimator().get_params())
+    for fit in fit_together(settings, [encode_histories(X[X.any(axis=1)]) for X in samples]):
+        model = design.estimator()
+        model._adopt(fit)
+        yield model
+
+
+def judge_all(model, design: Closed | Stopover, truths: dict, kind: str, resamples: int, seed: int) -> list[dict]:
+    """One kind of interval for every quantity, on one data set."""
+    failed = 0.0
+    if kind == "profile":
+        found = {"N": judged_by_profile(model, "population_size", design.size, model.population_size_)}
+        if isinstance(design, Stopover):
+            estimate = model.coef_["survival"].iloc[0]
+            found["survival"] = judged_by_profile(model, "survival", logit(design.survival), estimate)
+    else:
+        if kind in BOOTSTRAPS:
+            model = model.bootstrap(resamples, random_state=seed, progress=False, **BOOTSTRAPS[kind])
+            failed = model.n_failed / resamples
+        found = {key: judged(model.predict_abundance(by=by), truth) for key, (by, truth) in truths.items()}
+        if isinstance(design, Stopover):
+            found["survival"] = judged(model.estimates("survival"), design.survival)
+    return [{"kind": kind, "quantity": key, **shares, "failed": failed} for key, shares in found.items()]
+
+
+def one_batch(name: str, numbers: range, options: argparse.Namespace) -> list[dict]:
+    design, results = DESIGNS[name], []
+    seeds = [[list(DESIGNS).index(name), number] for number in numbers]
+    samples, truths = zip(*(design.simulate(np.random.default_rng(seed)) for seed in seeds), strict=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # small samples often put an estimate on a boundary; all are kept
+        for number, model, truth in zip(numbers, fitted(design, list(samples)), truths, strict=True):
+            labels = {"design": name, "boundary": len(model.boundary_) > 0}
+            if not options.by_occasion:
+                truth.pop("N(t, k, g)", None)
+            for kind in options.kinds:
+                results += [row | labels for row in judge_all(model, design, truth, kind, options.resamples, number)]
+    return results
+
+
+def coverage(name: str, options: argparse.Namespace) -> pd.DataFrame:
+    """Percentages for each kind and quantity, with the Monte Carlo error of the coverage."""
+    size, data_sets = DESIGNS[name].batch, options.data_sets
+    batches = [range(data_sets)[start : start + size] for start in range(0, data_sets, size)]
+    calls = (delayed(one_batch)(name, numbers, options) for numbers in batches)
+    results = tqdm(Parallel(options.n_jobs, return_as="generator")(calls), name, len(batches), delay=10, mininterval=10)
+    rows = pd.DataFrame([row for result in results for row in result]).set_index(["design", "kind", "quantity"])
+    grouped = (100 * rows.astype(float)).groupby(level=[0, 1, 2], sort=False)
+    return grouped.mean().assign(error=grouped["covers"].sem(), data_sets=data_sets)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--quick", action="store_true", help="a few data sets of one design, to check that it runs")
+    parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
+    parser.add_argument("--by-occasion", action="store_true", help="stopover abundance by occasion and state too")
+    parser.add_argument("--data-sets", type=int, default=1000)
+    parser.add_argument("--resamples", type=int, default=199)
+    parser.add_argument("--n-jobs", type=int)
+    options = parser.parse_args()
+    if options.quick:
+        options.designs, options.data_sets, options.resamples = ["closed-2-low"], 5, 39
+    for name in options.designs:
+        print(coverage(name, options).round(1).to_string(), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
