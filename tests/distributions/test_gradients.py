@@ -107,6 +107,14 @@ def test_second_derivatives(traced):
     assert found.numpy() == pytest.approx((slope(one + 1e-5) - slope(one - 1e-5)).numpy() / 2e-5, rel=1e-7)
 
 
+def test_jacobian_on_an_eager_tape():
+    capture = tf.constant([[0.25]], tf.float64)
+    with tf.GradientTape() as tape:
+        tape.watch(capture)
+        log_probs = tfc.ClosedHistory(capture, num_steps=2).log_prob([[1, 1], [0, 1], [0, 0]])
+    assert_allclose(tape.jacobian(log_probs, capture)[:, 0, 0], [8, 4 - 4 / 3, -8 / 3])
+
+
 def test_population_size_beta_mixture_and_dwell():
     def log_likelihood(a):
         beta = tfc.MixedHistory(a["weights"], tfc.BetaHistory(a["mean"], a["correlation"], np.ones(3)))

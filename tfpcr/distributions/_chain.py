@@ -50,7 +50,7 @@ def chain_log_prob(chain: Chain) -> Tensor:
     @tf.custom_gradient
     def log_prob(enter: Tensor, *given: Tensor) -> tuple[Tensor, Callable]:
         steps = terms._replace(**dict(zip(names, given, strict=True)))
-        trace = _backward(steps, exit_gate, log_scale)
+        trace, is_eager = _backward(steps, exit_gate, log_scale), tf.executing_eagerly()
         newcomer, scale = trace.newcomer.stack(), trace.scale.stack() + entry_gate
         entered = tf.reduce_sum(enter * newcomer, axis=2, keepdims=True)
         top = tf.maximum(tf.reduce_max(scale + _log(entered), axis=0), _NEVER / 2)
@@ -59,7 +59,9 @@ def chain_log_prob(chain: Chain) -> Tensor:
 
         def gradient(upstream: Tensor) -> tuple[Tensor, ...]:
             seed = weight * tf.math.divide_no_nan(_per_history(upstream), total)
-            return tf.reduce_sum(seed * newcomer, axis=4, keepdims=True), *_adjoint(seed * enter, steps, names, trace)
+            # A tape's `jacobian` traces this function, and a graph cannot index what was kept eagerly.
+            kept = trace if tf.executing_eagerly() == is_eager else _backward(steps, exit_gate, log_scale)
+            return tf.reduce_sum(seed * newcomer, axis=4, keepdims=True), *_adjoint(seed * enter, steps, names, kept)
 
         return tf.squeeze(top + tf.math.log(total), [1, 2]), gradient
 
