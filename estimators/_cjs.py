@@ -20,9 +20,12 @@ class CJS(CaptureRecapture):
 
     Parameters
     ----------
-    survival, capture : str, default "~ 1"
+    survival : str, default "~ 1"
+        Staying alive and in the study area, per unit of ``intervals``.
+    capture : str, default "~ 1"
+        Being caught, for a marked animal that is alive.
     transience : str, optional
-        The chance that a newly marked animal is a transient.
+        The chance that a newly marked animal is a transient, which leaves at once and for good.
     {periods}
     {states}
     initial : str, default "~ state"

@@ -21,12 +21,14 @@ class ClosedMultiState(CaptureRecapture):
     Parameters
     ----------
     capture : str, default "~ 1"
+        Being caught on an occasion.
     initial : str, default "~ state"
         The state on the first occasion.
     {states}
     {size}
     heterogeneity : {"mixture", "logit-normal", "beta", "binomial-beta"}, optional
         Unexplained differences between animals. They shift logit capture unless a formula names ``mixture``.
+        The two beta models add the parameter ``correlation``, and allow neither time, behaviour nor states.
     {fitting}
     """
 

@@ -7,7 +7,8 @@ _Class = TypeVar("_Class", bound=type)
 _PARTS = {
     "states": """
     transition : str, default "~ state:to"
-        Movement between states, against staying put.
+        Movement from ``state`` to ``to``, against staying put. It may use ``dwell`` and ``Dwell``, the occasions
+        already spent in the state.
     states : list of labels, or one such list for each period, optional
         By default those in the data, sorted. The first is the reference.
     ignore_states : bool, default False

@@ -22,10 +22,11 @@ class MultiPeriodStopover(CaptureRecapture):
     ----------
     {periods}
     capture : str, default "~ 1"
+        Being caught on an occasion, for an animal that is present.
     recruitment : str, default "~ period"
         The period in which an animal first attends.
     survival : str, default "~ 1"
-        Between periods.
+        Between periods, per unit of ``intervals``. With one period there is only ``retention``.
     skip, resume : str, optional
         The chance that an attending survivor stays away next period, and that an absent one comes back.
         With ``skip`` alone, it always comes back after one period.

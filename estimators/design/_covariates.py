@@ -98,11 +98,11 @@ class AnimalCovariates:
 class DesignData:
     """Tables of covariates, joined on the design variables (and columns of X) that they hold."""
 
-    def __init__(self, tables: list[pd.DataFrame], key_names: Iterable[str]) -> None:
-        key_names = set(key_names)
+    def __init__(self, study: Study, frame: pd.DataFrame) -> None:
+        key_names = {*study.variables, *frame.columns}
         self._tables: dict[str, pd.DataFrame] = {}
         self.keys: dict[str, list[str]] = {}
-        for table in tables:
+        for table in study.settings.design_tables:
             if key_names & set(table.index.names):
                 table = table.reset_index()
             keys = [column for column in table.columns if column in key_names]
@@ -111,6 +111,7 @@ class DesignData:
                     f"design_data has the columns {some(table.columns)}, but none to join on, such as 'time', "
                     "'period', 'state' or 'to'."
                 )
+            _check_counting(study, table)
             if table.duplicated(keys).any():
                 repeated = table.loc[table.duplicated(keys), keys].iloc[0].to_dict()
                 raise ValueError(
@@ -144,3 +145,17 @@ class DesignData:
         variable = Variable(cells, self.levels(name))
         values = np.append(variable.encode(table[name])[known], np.nan if variable.levels is None else -1)
         return variable._replace(values=values[row].reshape(cells.shape))
+
+
+def _check_counting(study: Study, table: pd.DataFrame) -> None:
+    """Refuse occasions that are numbered in another way than ours, since they would join to the wrong cells."""
+    longest = max(study.lengths)
+    for key in [key for key in table.columns if str(key).lower() in ("time", "period", "occasion")]:
+        numbers = pd.to_numeric(table[key], errors="coerce")
+        if numbers.min() == 0:
+            raise ValueError(f"In design_data, {key!r} starts at 0, but it must count from 1.")
+        if key.lower() == "time" and longest < min(numbers.max(), study.occasions) >= study.occasions - 1:
+            raise ValueError(
+                f"In design_data, {key!r} runs to {numbers.max():g}, but it counts within a period, and the longest "
+                f"has {longest} occasions. To count through the whole study, name the column 'occasion'."
+            )

@@ -1,64 +1,51 @@
 """The parameters of each model: their links, their axes, and the cells that the design settles."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
 
 import numpy as np
 
-from ._grid import along, compact, some, trim
+from ._grid import along, check_memory
+from ._parameter import Parameter
 from ._settings import BETA_MODELS, CJS, CLOSED, STOPOVER
 from ._study import Study
-
-_EVERYWHERE = along(True)
-_FREE = along(np.nan)
-
-
-@dataclass
-class Parameter:
-    """A probability (or a positive number) that has a formula."""
-
-    name: str
-    formula: str
-    variables: str  # the design variables it may use, by their lower-case names
-    axes: tuple[str, ...]  # of the array that the distribution takes, after profile, class and level
-    link: str = "logit"
-    exists: np.ndarray = field(default_factory=_EVERYWHERE.copy)  # cells that the likelihood can use
-    forced: np.ndarray = field(default_factory=_FREE.copy)  # structural values, NaN elsewhere
-    simplex: str | None = None  # the axis that sums to one
-    reference: np.ndarray | None = None  # its cell with predictor 0
-    exponent: np.ndarray | None = None  # length of each interval
-    sizes: dict[str, int] = field(default_factory=dict)  # axes that run over intervals, so are shorter
-
-    def __post_init__(self) -> None:
-        self.exists = compact(trim(self.exists, self.sizes))
-        self.forced = compact(trim(self.forced, self.sizes))
-        if self.exponent is not None:
-            exponent = compact(trim(self.exponent, self.sizes))
-            self.exponent = None if (exponent == 1).all() else exponent
-            # Nothing can be learnt from an interval of no length.
-            self.exists = self.exists & (exponent > 0)
 
 
 def parameters_of(study: Study) -> dict[str, Parameter]:
     """The model's parameters, in the order of their coefficients."""
+    _check_size(study)
     build = {CLOSED: _closed, CJS: _cjs, STOPOVER: _stopover}[study.settings.kind]
     return {parameter.name: parameter for parameter in (*build(study), *_classes(study))}
 
 
-def no_such_parameter(name: str, parameters: Mapping[str, Parameter]) -> str:
-    """A message for a name that is not among the model's parameters."""
-    hint = ""
-    if name in ("N", "population_size", "abundance"):
-        hint = " Abundance comes from predict_abundance()."
-    elif name in ("survival", "recruitment") and "retention" in parameters:
-        hint = " That one acts between periods, and there is one period: within it there are retention and arrival."
-    return f"There is no parameter {name!r}. This model has {some(parameters, 20)}.{hint}"
+def _check_size(study: Study) -> None:
+    """Refuse a grid on which even the masks below would be too large."""
+    settings, sizes = study.settings, study.sizes
+    by_state = settings.dwell or not study.available.all()
+    axes = {
+        "periods": sizes["period"],
+        "occasions": sizes["time"],
+        "tenures": sizes["period"] if settings.max_tenure or settings.mentions("tenure", "last_state") else 1,
+        "last states": sizes["state"] + 1 if settings.mentions("last_state") else 1,
+        "ages": sizes["time"] if _tracks_age(study) else 1,
+        "dwell times": sizes["time"] if settings.mentions("dwell") else 1,
+        "moves": sizes["state"] ** 2 if by_state else 1,
+    }
+    shape = " x ".join(f"{size:,} {name}" for name, size in axes.items() if size > 1)
+    advice = "Pool occasions or states, or let the formulas use fewer of age, tenure and dwell."
+    check_memory(4.0 * math.prod(axes.values()), f"A model with {shape}", advice)
+
+
+def _tracks_age(study: Study) -> bool:
+    settings = study.settings
+    if settings.kind == CJS:  # its tenure follows from age
+        return settings.mentions("age", "dwell", "tenure")
+    return settings.kind == STOPOVER and bool(settings.max_age or settings.mentions("age", "dwell"))
 
 
 def _responses(study: Study, caught_before: np.ndarray) -> np.ndarray:
     """The trap response applies only where an animal can have been caught before."""
     if not study.settings.mentions("recapture", "previous"):
-        return _EVERYWHERE
+        return along(True)
     return (study.variables["recapture"].values == 0) | caught_before
 
 
@@ -100,7 +87,7 @@ def _closed(study: Study) -> list[Parameter]:
             exists=_responses(study, study.index("time") > 0),
         ),
         _simplex(study, "initial", settings.initial, "state", "state", ("state",)),
-        *_movement(study, "time", (), _EVERYWHERE),
+        *_movement(study, "time", (), along(True)),
         *_recording(study, "time", ()),
     ]
 
@@ -110,7 +97,7 @@ def _cjs(study: Study) -> list[Parameter]:
     when, marked = "period time occasion", "age tenure state"
     present = study.by_period(study.available, "state")
     time, age = study.index("time"), study.index("age")
-    by_age = settings.mentions("age", "tenure", "dwell")
+    by_age = _tracks_age(study)
     possible = present & (age <= time) if by_age else present
     since, sizes = age if by_age else time, _intervals(study, "time")
     first_response = 2 if settings.mentions("recapture") else 1  # marking counts for `previous` alone
@@ -150,7 +137,7 @@ def _stopover(study: Study) -> list[Parameter]:
     batch, who = ("period", "tenure", "last"), "period tenure last_state"
     when = f"{who} time occasion"
     tenure = study.index("tenure") if settings.max_tenure or settings.mentions("tenure") else along(0)
-    age = study.index("age") if settings.max_age or settings.mentions("age", "dwell") else along(0)
+    age = study.index("age") if _tracks_age(study) else along(0)
     attends = (tenure <= study.index("period")) & (tenure < (settings.max_tenure or np.inf))
     visits = attends
     if settings.mentions("last_state"):

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ._covariates import AnimalCovariates, DesignData, varying_columns
 from ._grid import some
-from ._parameters import Parameter, no_such_parameter
-from ._settings import BETA_MODELS, CLOSED, is_number
+from ._parameter import Parameter, no_such_parameter
+from ._settings import BETA_MODELS, CLOSED, Settings, is_number
 from ._study import Study
 from ._syntax import condition_tree, formula_tree, is_built_in, names_in
 
@@ -22,7 +22,7 @@ class Scope:
     def __init__(self, study: Study, parameters: Mapping[str, Parameter], frame: pd.DataFrame) -> None:
         settings = study.settings
         self._study, self._frame = study, frame
-        self.design_data = DesignData(settings.design_tables, [*study.variables, *frame.columns])
+        self.design_data = DesignData(study, frame)
         self.fixed = _fixed_values(settings.fixed or {}, parameters)
         for column in (*settings.group_columns, *([settings.missing] if settings.missing else [])):
             if column not in frame:
@@ -32,6 +32,7 @@ class Scope:
                     f"The column {column!r} is named like a design variable, so tables could not show both. Rename it."
                 )
         self._from_animals = dict.fromkeys([*settings.group_columns, *filter(None, [settings.missing])])
+        self._check_clashes(parameters)
         if settings.heterogeneity not in (None, "beta") and not any(
             "mixture" in names_in(formula_tree(p.formula)) for p in parameters.values() if p.name != "mixture"
         ):
@@ -61,16 +62,23 @@ class Scope:
             names.append("mixture")
         return [form for name in names for form in (name, name.capitalize()) if form in self._study.variables]
 
+    def _check_clashes(self, parameters: Mapping[str, Parameter]) -> None:
+        """A name is ambiguous only in what the user wrote: the default formulas mean the design variables."""
+        for label, parameter in parameters.items():
+            trees = [condition_tree(condition) for condition in self.fixed.get(label, {})]
+            if getattr(self._study.settings, label, None) != getattr(Settings, label, None):
+                trees.append(formula_tree(parameter.formula))
+            for name in (name for tree in trees for name in names_in(tree)):
+                if name in self._frame and name in self.design_variables(parameter):
+                    raise ValueError(
+                        f"{label} uses {name!r}, which is both a design variable and a column of X. "
+                        f"Rename the column, as in X.rename(columns={{{name!r}: {name + '_at_marking'!r}}})."
+                    )
+
     def _resolve(self, parameter: Parameter, names: tuple[str, ...]) -> tuple[str, ...]:
         allowed, kept = self.design_variables(parameter), []
         for name in names:
-            if name in self._frame and name in allowed:
-                if parameter.name != "mixture":
-                    raise ValueError(
-                        f"{parameter.name} uses {name!r}, which is both a design variable and a column of X. "
-                        f"Rename the column, as in X.rename(columns={{{name!r}: {name + '_at_marking'!r}}})."
-                    )
-            elif name in self.design_data.keys:
+            if name in self.design_data.keys:
                 for key in self.design_data.keys[name]:
                     if key in allowed:
                         continue
@@ -80,13 +88,14 @@ class Scope:
                         raise ValueError(
                             f"In design_data, {name!r} varies with {key!r}, on which {parameter.name} cannot depend."
                         )
-            elif name in self._study.variables and name not in allowed:
-                raise self._unknown(parameter, name)
-            elif name in self._frame or (name not in allowed and varying_columns(self._frame, name)):
+            elif name in self._study.variables:
+                if name not in allowed:
+                    raise self._unknown(parameter, name)
+            elif name in self._frame or varying_columns(self._frame, name):
                 self._use_column(parameter, name)
             elif is_built_in(name):
                 continue
-            elif name not in allowed:
+            else:
                 raise self._unknown(parameter, name)
             kept.append(name)
         return tuple(kept)

@@ -111,6 +111,8 @@ class Settings:
             raise ValueError("resume describes animals that skipped a period: give a formula for skip too.")
         if self.share is not None and self.missing is None:
             raise ValueError("share describes the covariate that is summed out: name that column in missing.")
+        if str(self.unknown_state) in ("0", ".", ""):
+            raise ValueError(f"unknown_state must be a code for a capture, such as 'U', not {self.unknown_state!r}.")
         if not (self.groups is None or isinstance(self.groups, str) or np.ndim(self.groups) == 1):
             raise ValueError(f"groups must be the name of a column of X, or a list of names, not {self.groups!r}.")
         if not (self.missing is None or isinstance(self.missing, str)):

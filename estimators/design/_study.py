@@ -73,7 +73,7 @@ class Study:
     def by_period(self, values: np.ndarray, *after: str, ahead: int = 0) -> np.ndarray:
         """Place ``[T, *after]`` on the grid; ``ahead=1`` takes the period in which an interval ends."""
         if self.nested:
-            return along(values, "period", *after)
+            return compact(along(values, "period", *after))
         period = self.period_of[np.minimum(np.arange(self.occasions) + ahead, self.occasions - 1)]
         return compact(along(values[period], "time", *after))
 

@@ -7,7 +7,7 @@ import scipy.linalg
 
 from ._formulas import Columns, holds, learn_columns
 from ._grid import AXIS, Variable, any_onto, cell_frame, check_memory, compact, grid_shape
-from ._parameters import Parameter
+from ._parameter import Parameter
 from ._predictor import Predictor
 
 _ALIASED = 1e-11  # a column with less than this of its length left is a mix of earlier ones

@@ -70,10 +70,13 @@ def tidy_cells(strata: pd.DataFrame, cells: pd.DataFrame, by: Breakdown, states:
 
 
 def has_run_off(model: Model, abundance: np.ndarray) -> np.ndarray:
-    """Whether an abundance is beyond what recaptures can support. So far out, the Hessian is rounding error.
+    """Whether an abundance is beyond what the recaptures can support, which the Hessian may fail to show.
 
-    A single recapture among n animals puts N near n^2 / 2.
+    One recapture among n animals puts N near n^2 / 2, and far beyond that the Hessian is rounding error. Without
+    any, the stopover model's full likelihood peaks at a spurious N = n, with everyone caught and gone at once.
     """
+    estimated = {name for name, terms in model.terms.items() if terms.basis.columns}
+    if {"capture", "retention"} <= estimated and (model.design.sample.codes > 0).sum(axis=1).max() == 1:
+        return np.ones(np.shape(abundance), bool)
     seen = float(model.data.freq.sum())
-    is_estimated = bool(model.terms["capture"].basis.columns)
-    return (abundance > seen * max(seen, 1e4)) & is_estimated
+    return (abundance > seen * max(seen, 1e4)) & ("capture" in estimated)

@@ -22,7 +22,7 @@ from ..design._grid import (
     trim,
 )
 from ..design._model import Model
-from ..design._parameters import no_such_parameter
+from ..design._parameter import no_such_parameter
 from ..design._sample import distinct_rows, ranks
 from ..fitting._fit import Fit
 from ._delta import check_c_hat, linearise, normal_quantile, with_columns

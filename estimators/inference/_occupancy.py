@@ -1,6 +1,6 @@
 """Abundance in the closed and stopover models: each animal's chance of presence, summed over seen and unseen."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -79,26 +79,24 @@ class OccupancyCounter:
         for chunk in pack_histories(assembly, numbers):
             hosts = waiting[chunk.owner] & np.r_[True, np.diff(chunk.owner) > 0]
             waiting[chunk.owner] = False
-            evaluate = assembly.for_profiles(chunk.owner)
+            evaluate, table = assembly.for_profiles(chunk.owner), chunk.table()
             for rows in batches(len(theta), chunk.rows.size * numbers):
-                chance = self._chance(assembly, evaluate(theta[rows])[0], chunk)  # [H, B, slots, cells]
+                chance = self._chance(assembly, evaluate(theta[rows])[0], chunk, table)  # [H, B, slots, cells]
                 weight = weights[rows][:, chunk.rows].swapaxes(0, 1)
                 weight[0] = unseen[rows][:, chunk.owner] * hosts
                 parts = [np.einsum("hbs,hbsc->sbc", weight, chance)]
                 if errors:
-                    spread = (unseen_variance[rows][:, chunk.owner] * hosts).T[..., None] * chance[0].swapaxes(
-                        0, 1
-                    ) ** 2
+                    spread = np.einsum("bs,bsc->sbc", unseen_variance[rows][:, chunk.owner] * hosts, chance[0] ** 2)
                     parts.append(np.einsum("hbs,hbsc->sbc", weight, chance * np.maximum(1 - chance, 0)) + spread)
                     parts.append(np.einsum("hbs,hbsc->sbc", weight[1:], chance[1:] > 1 - 1e-9))
                 for total, part in zip(totals, parts, strict=False):
                     total[rows] += _by_stratum(part, self._stratum[chunk.owner], total.shape[1]).swapaxes(0, 1)
         return totals
 
-    def _chance(self, assembly: Assembly, arrays: dict, chunk: Rows) -> np.ndarray:
+    def _chance(self, assembly: Assembly, arrays: dict, chunk: Rows, table: Any) -> np.ndarray:
         by = self._by
         options = ("age" in by, "tenure" in by, self._within, False)
-        chance = _kernels.run(_kernels.occupancy, assembly.structure, arrays, chunk.codes, *options)
+        chance = _kernels.run(_kernels.occupancy, assembly.structure, arrays, table, *options)
         if not self._within:
             chance = chance.sum(axis=-1) if self._alive else chance[..., 0]
         elif "state" not in by:

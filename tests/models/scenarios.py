@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from models.oracle import Animal, all_histories, tables_of
 from scipy.special import gammaln
 from scipy.stats import norm
 from tfpcr.estimators import CJS, ClosedMultiState, MultiPeriodStopover
+
+from models.oracle import Animal, all_histories, tables_of
 
 ESTIMATORS = {"closed": ClosedMultiState, "cjs": CJS, "stopover": MultiPeriodStopover}
 RAIN = pd.DataFrame({"time": [1, 2, 3, 4, 5], "rain": [3.0, 0.5, 2.0, 7.0, 1.0]})

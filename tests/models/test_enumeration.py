@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from models.scenarios import PROFILES, SCENARIOS, quietly
 from scipy import stats
+
+from models.scenarios import PROFILES, SCENARIOS, quietly
 
 
 def each(*words):
