@@ -59,6 +59,7 @@ class CaptureRecapture(InferenceMixin, PlotsMixin, BaseEstimator):
         ConvergenceWarning, EstimabilityWarning, LocalOptimumWarning
             When an estimate is doubtful.
         """
+        self._forget()  # so that a fit that fails cannot leave the last one's results under new arguments
         params = self.get_params(deep=False)
         settings = Settings(self._kind, **{**copy.deepcopy(params), "random_state": params["random_state"]})
         data = encode_histories(X, ignore_states=settings.ignore_states)
@@ -66,6 +67,14 @@ class CaptureRecapture(InferenceMixin, PlotsMixin, BaseEstimator):
         for doubt in self._doubts():
             warnings.warn(doubt, stacklevel=2)
         return self
+
+    def _results(self) -> list[str]:
+        """The names of the attributes that follow from the fit."""
+        return [name for name in vars(self) if name.endswith("_") or name in ("_fit", "_coefficients")]
+
+    def _forget(self) -> None:
+        for name in self._results():
+            delattr(self, name)
 
     def _adopt(self, fit: Fit) -> None:
         self._fit = fit
@@ -236,15 +245,19 @@ class CaptureRecapture(InferenceMixin, PlotsMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.estimator_type = "density_estimator"
-        tags.input_tags.string = tags.input_tags.categorical = tags.input_tags.one_d_array = True
+        # A 1-D array of text is accepted too, but that tag means "only 1-D" to scikit-learn's checks.
+        tags.input_tags.string = tags.input_tags.categorical = True
         tags.input_tags.positive_only = True
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
+        params = self.get_params(deep=False)
+        rebuilt = {*params, *self._results()}
         return {
             "format_version": FORMAT_VERSION,
             "tfpcr_version": __version__,
-            "params": to_plain(self.get_params(deep=False)),
+            "params": to_plain(params),
+            "attributes": {name: value for name, value in vars(self).items() if name not in rebuilt},
             "fit": fit_to_plain(self._fit) if self.__sklearn_is_fitted__() else None,
         }
 
@@ -255,5 +268,7 @@ class CaptureRecapture(InferenceMixin, PlotsMixin, BaseEstimator):
                 f"tfpcr {__version__} reads formats up to {FORMAT_VERSION}. Upgrade tfpcr."
             )
         type(self).__init__(self, **from_plain(state["params"]))
+        for name, value in state["attributes"].items():
+            setattr(self, name, value)
         if state["fit"] is not None:
             self._adopt(fit_from_plain(state["fit"]))

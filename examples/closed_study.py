@@ -11,9 +11,9 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from tfpcr.estimators import ClosedMultiState, simulation_study
 
 from tfpcr.distributions import ClosedHistory
-from tfpcr.estimators import ClosedMultiState, simulation_study
 
 SIZE, OCCASIONS = 100, 6
 TWO = {"capture": [0.15, 0.4], "initial": [0.4, 0.6]}

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Patch
 from scipy.special import expit
-
-from tfpcr.distributions import MultiPeriodHistory, StopoverHistory
 from tfpcr.estimators import MultiPeriodStopover, simulation_study
 
-SHARED = {"arrival_link": "cumulative", "retention": "~ time + Age", "capture": "~ state"}
+from tfpcr.distributions import MultiPeriodHistory, StopoverHistory
+
+SHARED = {"arrival_link": "cumulative", "retention": "~ time + Age", "capture": "~ state", "n_init": 2}
 MODELS = {
     "single-period": MultiPeriodStopover(arrival="~ Time", **SHARED),
     "multi-period": MultiPeriodStopover(occasions=[5, 5, 5], arrival="~ Time + period", **SHARED),

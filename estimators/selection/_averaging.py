@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from .._warnings import EstimabilityWarning
-from ..design._grid import any_onto, cell_frame, grid_shape, some
+from ..design._grid import Variable, any_onto, cell_frame, grid_shape, some
 from ..design._model import Model
 from ..inference._abundance import AbundanceCells
 from ..inference._delta import COLUMNS, log_normal_interval, normal_quantile, with_columns
@@ -157,7 +157,7 @@ def _common_cells(models: list[Model], name: str, tables: list[pd.DataFrame], ne
     keys = [[column for column in table if column not in COLUMNS] for table in tables]
     union = list(dict.fromkeys(key for own in keys for key in own))
     given = pd.DataFrame({} if newdata is None else newdata)
-    on_grid, exists, of_animals = {}, [], {}
+    on_grid, exists, of_animals = dict[str, Variable](), [], {}
     for model, own in zip(models, keys, strict=True):
         exists.append(model.parameters[name].exists)
         for key in own:

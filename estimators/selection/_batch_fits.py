@@ -14,19 +14,37 @@ from ..fitting._fit import Fit, fit_model
 from ..fitting._likelihood import COUNTS, Likelihood
 from ..fitting._replicates import fit_replicates, pooled_weights
 from ..fitting._starts import data_start, random_starts
+from ..inference._abundance import AbundanceCells
 
-_AUTO_STARTS = 5
+_AUTO_STARTS = 3
 _CHEAP_NUMBERS = 30_000  # below this a likelihood's cost is mostly overhead, which pooling shares
 _MOST_WASTE = 3.0
+_ROWS_PER_SET_UP = 3000  # histories that can be smoothed in the time that building a design takes
 
 
 class Fitted(NamedTuple):
     datasets: np.ndarray  # [B]: their positions in the batch
+    owner: np.ndarray  # [rows of the pooled data]: which of the B each belongs to
     pooled: Fit  # to all of them as one sample
     weights: np.ndarray  # [B, R]
     theta: np.ndarray  # [B, size]
     log_likelihood: np.ndarray  # [B]
     converged: np.ndarray  # [B]
+
+    def abundance(self, counter: AbundanceCells, by: list[str]) -> np.ndarray:
+        """Estimates ``[B, cells]``, in pools small enough that few histories are smoothed for a weight of 0."""
+        model, own_rows = self.pooled.model, np.count_nonzero(self.weights, axis=1).mean()
+        size = int(np.ceil(np.sqrt(_ROWS_PER_SET_UP / own_rows)))
+        if not by or len(counter.design.sample.codes) < 3 * size * own_rows:
+            return counter(self.theta, pooled_weights(counter.design, model.data.freq, self.owner, len(self.theta)))
+        # A row of each profile, without animals, keeps the groups and the table's cells as they are.
+        examples, parts = counter.design.sample.example, []
+        for start in range(0, len(self.theta), size):
+            theta, rows = self.theta[start : start + size], np.flatnonzero(self.owner // size == start // size)
+            part = AbundanceCells(model, take_rows(model.data, np.r_[rows, examples]), by, has_size=True)
+            freq, owner = (np.pad(v, (0, len(examples))) for v in (model.data.freq[rows], self.owner[rows] - start))
+            parts.append(part(theta, pooled_weights(part.design, freq, owner, len(theta))))
+        return np.vstack(parts)
 
     def confounded(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray | bool:
         """Which values of ``function`` even all the data sets together leave undetermined."""
@@ -73,7 +91,7 @@ def fit_datasets(settings: Settings, data: Encoded, replicate: np.ndarray, seed:
     design = pooled.model.design
     weights = pooled_weights(design, data.freq, owner, len(datasets))
     optima, converged = fit_replicates(design, weights, _starts(settings, pooled, weights, seed))
-    yield Fitted(datasets, pooled, weights, optima.theta, optima.value, converged)
+    yield Fitted(datasets, owner, pooled, weights, optima.theta, optima.value, converged)
 
 
 def _is_wasteful(model: Model, owner: np.ndarray) -> bool:

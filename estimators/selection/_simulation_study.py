@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from joblib import delayed
 from sklearn.exceptions import FitFailedWarning
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from tfpcr.data import collapse_histories
 
@@ -126,7 +126,7 @@ def simulation_study(
     truth : fitted estimator, or a history distribution or ``Population`` from `tfpcr.distributions`
         A distribution's states are called "1", "2" and so on.
     models : dict of estimators, by name
-        They are not changed. ``n_init="auto"`` is 5 starts here, or 1 where it is 1 in ``fit``.
+        They are not changed. ``n_init="auto"`` is 3 starts here, or 1 where it is 1 in ``fit``.
     n_datasets : int, default 1000
     population_size : int, optional
         The animals ever present (for ``CJSHistory``, those marked). A history distribution needs it; it
@@ -172,7 +172,7 @@ def simulation_study(
     )
     starts = range(0, n_datasets, batch_size)
     seeds = np.random.SeedSequence(generator(random_state).integers(2**63, size=2).tolist()).spawn(len(starts))
-    histories, fits, estimates = [], [], []
+    histories, fits, estimates = (list[pd.DataFrame]() for _ in range(3))
 
     def calls() -> Iterator[Any]:
         # Simulating is cheap, and doing it here keeps TensorFlow objects from travelling to the workers.

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from ..design._grid import some
 from ..design._settings import is_number
@@ -99,7 +99,7 @@ class StepUpSearch(MetaEstimatorMixin, BaseEstimator):
         fits = {current: fit_quietly(self.estimator, self._params(current), X)}
         size = final_estimator(fits[current]).effective_sample_size_
         start = {"step": 0, "parameter": None, "value": None, "improvement": np.nan, "accepted": True}
-        trials = {current: start | self._describe(fits[current], size)}
+        trials: dict[_Position, dict[str, Any]] = {current: start | self._describe(fits[current], size)}
         while moves := {position: key for position, key in self._moves(current).items() if position not in trials}:
             step, present = trials[current]["step"] + 1, trials[current][self.criterion]
             jobs = (delayed(_try_fit)(self.estimator, self._params(position), X) for position in moves)

@@ -96,7 +96,7 @@ def _estimates(plan: Plan, batch: Batch, fitted: Fitted, period: int | None) -> 
                 column = look_up(cells, true[0].assign(truth=np.arange(len(true[0]))), set())
                 counts = true[1][fitted.datasets][:, np.nan_to_num(column).astype(int)]
                 truth = np.where(np.isnan(column), np.nan, counts)
-            values = counter(fitted.theta, fitted.weights)
+            values = fitted.abundance(counter, by)
             yield tidy(ABUNDANCE if by else TOTAL, cells, values, truth, fitted.confounded(counter))
     for name, block in model.blocks.items():
         wanted = block.stop > block.start if plan.parameters is None else name in plan.parameters
