@@ -106,18 +106,18 @@ def _columns(table: pd.DataFrame) -> list[tuple[list[str], str]]:
     columns = []
     for name, column in _shown(table).items():
         if name in _VALUES:
-            cells = [_number(value, 1 if counts else 4) for value in column]
+            cells = [_number(value, 1 if counts else 4, "coef" in table) for value in column]
         else:
             cells = [f"{value:.6g}" if isinstance(value, float) else _printable(value) for value in column]
         columns.append(([_printable(name), *cells], "right" if column.dtype.kind in "iuf" else "left"))
     return columns
 
 
-def _number(value: float, decimals: int) -> str:
+def _number(value: float, decimals: int, is_coefficient: bool) -> str:
     if np.isnan(value):
         return "-"
     # Very small coefficients belong to covariates in large units, and must not read as zero.
-    is_plain = abs(value) < 1e9 and (decimals == 1 or not 1e-9 < abs(value) < 1e-3)
+    is_plain = abs(value) < 1e9 and not (is_coefficient and 1e-9 < abs(value) < 1e-3)
     return f"{value:z,.{decimals}f}" if is_plain else f"{value:.1e}"
 
 

@@ -1,5 +1,6 @@
 """A parameter along one continuous covariate, with the others held still."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,12 @@ from tfpcr.data._encoding import Encoded
 from ._layout import COUNTERS, default_x, find_key, is_continuous, is_numeric, keys_of, read_where
 
 _POINTS = 60
+
+
+def with_factors(table: pd.DataFrame, formula: str) -> pd.DataFrame:
+    """Numbers that the formula reads as levels, as in ``C(site)``, have no values in between."""
+    names = re.findall(r"\bC\(\s*`?([^`,()]+?)`?\s*[,)]", formula)
+    return table.astype({name: "category" for name in names if name in table and name.lower() not in COUNTERS})
 
 
 def effect_grid(
@@ -30,7 +37,7 @@ def effect_grid(
     if not measured:
         return None, None
     factors = [key for key in keys if key not in measured and str(key).lower() not in (*COUNTERS, "state", "to")]
-    grid = table[factors].drop_duplicates() if factors else pd.DataFrame(index=[0])
+    grid = table[factors].drop_duplicates().astype(object).infer_objects() if factors else pd.DataFrame(index=[0])
     for key in measured:
         if key in chosen:
             values = np.array(chosen[key], float)

@@ -44,6 +44,12 @@ def is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "iuf"
 
 
+def is_scale(column: pd.Series) -> bool:
+    """Numbers between which a line makes sense, as it does not between two sexes coded 0 and 1."""
+    is_counter = str(column.name).lower() in COUNTERS
+    return is_numeric(column) and (is_counter or (column.nunique() > 2 and column.name != "mixture"))
+
+
 def is_continuous(column: pd.Series) -> bool:
     """A measured covariate, as against a counter, an indicator or a code for a few classes."""
     if not is_numeric(column) or str(column.name).lower() in COUNTERS:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ._effects import effect_grid
+from ._effects import effect_grid, with_factors
 from ._layout import select
 from ._profile import draw_profile
 from ._style import GREY, heading
@@ -106,10 +106,11 @@ class PlotsMixin:
         -------
         Axes
         """
-        table = observed = self.estimates(name, newdata, level=level, c_hat=c_hat)
-        grid, across = (None, None) if newdata is not None else effect_grid(table, self._fitted.model.data, x, where)
+        table, model = self.estimates(name, newdata, level=level, c_hat=c_hat), self._fitted.model
+        table = observed = with_factors(table, model.parameters[name].formula)
+        grid, across = (None, None) if newdata is not None else effect_grid(table, model.data, x, where)
         if grid is not None:
-            table = self.estimates(name, grid, level=level, c_hat=c_hat)
+            table = with_factors(self.estimates(name, grid, level=level, c_hat=c_hat), model.parameters[name].formula)
         ylabel = _LABELS.get(name, f"{heading(name)} probability")
         ax = plot_table(select(table, where), x=across or x, ylabel=ylabel, label=label, ax=ax)
         if across and not ax.images:

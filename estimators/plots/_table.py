@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from ._layout import Layout, is_continuous, is_matrix, is_numeric, keys_of, lay_out, levels_of
+from ._layout import Layout, is_continuous, is_matrix, is_numeric, is_scale, keys_of, lay_out, levels_of
 from ._matrix import draw_matrix
 from ._style import (
     GREY,
@@ -81,8 +81,7 @@ def plot_table(
 def _draw_series(ax: "Axes", table: pd.DataFrame, layout: Layout, label: str | None) -> None:
     series, blocks = levels_of(table, layout.series), levels_of(table, layout.blocks)
     count = len(series.labels)
-    numeric = len(layout.x) == 1 and is_numeric(table[layout.x[0]])
-    numeric = numeric and str(layout.x[0]) not in ("between", "recapture", "previous", "mixture")
+    numeric = len(layout.x) == 1 and is_scale(table[layout.x[0]])
     position = _place(ax, table, layout, numeric)
     spots = np.unique(position)
     banded = numeric and (is_continuous(table[layout.x[0]]) or (len(table) > _MOST_POINTS and len(spots) > 12))

@@ -46,6 +46,15 @@ def test_factors_can_be_compared_at_the_mean_covariates(huggins):
     assert ax.get_title().startswith("Mass")
 
 
+def test_numbered_levels_get_no_curve(animals):
+    X = animals.assign(site=np.arange(len(animals)) % 8 * 10)
+    model = ClosedMultiState(capture="~ C(site) + mass", likelihood="conditional", ignore_states=True).fit(X)
+    ax = model.plot_estimates("capture", x="site", where={"mass": 20})
+    expected = model.estimates("capture", {"site": range(0, 80, 10), "mass": 20})
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), expected.estimate)
+    assert [text.get_text() for text in ax.get_xticklabels()] == [str(site) for site in expected.site]
+
+
 def test_newdata_is_drawn_as_given(huggins):
     newdata = pd.DataFrame({"sex": "M", "mass": [18.5, 20, 23], "wing": 70})
     line = huggins.plot_estimates("capture", newdata).lines[0]

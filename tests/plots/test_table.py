@@ -88,6 +88,11 @@ def test_a_number_that_follows_from_time_is_no_series():
     assert ax.get_legend() is None
 
 
+def test_an_indicator_is_not_joined_by_a_line():
+    assert plot_table(crossed(sex=[0, 1])).lines[0].get_linestyle() == "None"
+    assert plot_table(crossed(time=[1, 2])).lines[0].get_linestyle() == "-"
+
+
 def test_arbitrary_estimates_are_marked_and_do_not_set_the_scale():
     table = crossed(time=[1, 2, 3])
     table.loc[1, "upper"] = np.inf
