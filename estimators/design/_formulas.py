@@ -72,7 +72,7 @@ class Columns:
         return self._evaluate(self._spec, columns, rows)[0]
 
     def _frame(self, columns: Mapping[str, Variable], rows: int) -> pd.DataFrame:
-        frame = {}
+        frame: dict[str, Any] = {}
         for name, variable in columns.items():
             alone = inside = variable.values
             if variable.levels is not None:

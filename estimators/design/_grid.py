@@ -50,7 +50,7 @@ def trim(array: np.ndarray, sizes: Mapping[str, int]) -> np.ndarray:
 
 def any_onto(mask: np.ndarray, shape: Iterable[int]) -> np.ndarray:
     """Reduce a mask over the axes on which ``shape`` has size 1."""
-    return mask.any(axis=tuple(axis for axis, size in enumerate(shape) if size == 1), keepdims=True)
+    return np.asarray(mask.any(axis=tuple(axis for axis, size in enumerate(shape) if size == 1), keepdims=True))
 
 
 def check_memory(numbers: float, what: str, advice: str) -> None:

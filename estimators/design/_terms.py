@@ -162,7 +162,7 @@ def _independent_columns(matrix: np.ndarray) -> tuple[list[int], np.ndarray]:
     """
     if not matrix.size:
         return [], np.zeros((0, 0))
-    triangle = np.linalg.qr(matrix, mode="r")
+    triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
     kept: list[int] = []
     spanned = np.zeros((len(triangle), 0))
     for position, column in enumerate(triangle.T):

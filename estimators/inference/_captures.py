@@ -137,7 +137,7 @@ class CaptureCounter:
         share = np.zeros((len(theta), len(self._row), assembly.classes, study.sizes["state"]))
         place = np.empty((len(self._design.sample.codes) + 1, 2), int)
         for chunk in pack_histories(assembly, numbers_per_row(assembly)):
-            place[chunk.rows] = np.stack(np.indices(chunk.rows.shape), axis=-1)
+            place[chunk.rows] = np.moveaxis(np.indices(chunk.rows.shape), 0, -1)
             inside = np.flatnonzero(np.isin(self._row, chunk.rows))
             arrays = assembly.for_profiles(chunk.owner)(theta)[0]
             chance = _kernels.run(_kernels.occupancy, assembly.structure, arrays, chunk.codes, False, False, True, True)

@@ -145,9 +145,14 @@ def _about_coefficients(fit: Fit, found: Coefficients, products: pd.DataFrame) -
             f"have no standard error: {_names(found.confounded)}.{determined} Simplify a formula, or use `fixed`."
         )
     if len(found.boundary):
+        # The term log N! / (N - n)! tilts a ridge along which N changes, so the search slides to its end.
+        may_be_ridge = UNSEEN in fit.model.blocks and "capture" in found.boundary.get_level_values("parameter")
+        check = " If a capture probability is 1, N may be confounded with it: likelihood='conditional' will show."
         yield EstimabilityWarning(
             f"Some estimates lie on a boundary (a probability of 0 or 1, or N = n): {_names(found.boundary)}. They "
             "count as parameters, but the Hessian gives them no interval; profile_interval() does."
+            + check
+            * may_be_ridge
         )
 
 

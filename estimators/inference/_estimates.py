@@ -46,7 +46,7 @@ class ParameterCells:
             newdata = _as_frame(newdata)
             given, selectors = _read_newdata(model, name, newdata)
             covariates = {k: v for k, v in covariates.items() if v.values.shape[0] == 1} | given
-            chosen, sampled = _selected(model, name, selectors, len(newdata)), sampled.any(0)[None]
+            chosen, sampled = _selected(model, name, selectors, len(newdata)), sampled.max(axis=0, keepdims=True)
             names = list(dict.fromkeys([*names, *selectors]))
         cells = model.cells(name, covariates, sampled)
         self._predictor = replace(model.terms[name].predictor(cells)[0], exponent=None)

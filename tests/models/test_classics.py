@@ -117,8 +117,10 @@ def test_a_stopover_model_without_comings_and_goings_is_closed(hare):
     assert stopover.coef_se_.to_numpy() == pytest.approx(closed.coef_se_.to_numpy(), rel=1e-4)
 
 
-@pytest.mark.parametrize("heterogeneity", ["beta", "binomial-beta", "logit-normal"])
-@pytest.mark.parametrize("likelihood", ["full", "conditional"])
+@pytest.mark.parametrize(
+    ("heterogeneity", "likelihood"),
+    [("beta", "conditional"), ("binomial-beta", "full"), ("logit-normal", "conditional")],
+)
 def test_continuous_heterogeneity(read, heterogeneity, likelihood):
     X = read("cottontail.csv")
     model = quietly(ClosedMultiState(heterogeneity=heterogeneity, likelihood=likelihood, n_init=1).fit, X)

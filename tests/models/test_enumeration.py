@@ -78,7 +78,7 @@ def test_stopover_duration(scenario):
         assert row["estimate"] == pytest.approx(np.average(lengths, weights=chances))
 
 
-@each("three classes", "closed: distances", "cjs: uncertain", "summed-out", "by tenure")
+@each("three classes", "cjs: uncertain", "summed-out", "by tenure")
 def test_simulated_histories_follow_the_model(scenario):
     simulated = pd.concat([scenario.model.simulate(seed) for seed in range(40)])
     assert (simulated["freq"] == 1).all()

@@ -197,7 +197,12 @@ def part(name, occasions):
         # With one occasion a period, a returning animal that was missed looks like one that died.
         ("richer dependence", [0, 3], {"occasions": [1, 1]}, "capture"),
         # ...and a state that is rare looks like one that is hard to catch.
-        ("last state", [0, 2], {"occasions": [1, 1], "capture": "~ state * period"}, "initial"),
+        (
+            "last state",
+            [0, 2],
+            {"occasions": [1, 1], "capture": "~ state * period", "likelihood": "conditional"},
+            "initial",
+        ),
         # Over two periods, staying away looks like dying.
         ("skipped periods", range(4), {"occasions": [2, 2]}, "skip"),
         # Over two occasions, a wrong state looks like a move.

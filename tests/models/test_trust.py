@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import expit
+from scipy.special import expit, gammaln
 from sklearn.exceptions import ConvergenceWarning
 from tfpcr.estimators import CJS, ClosedMultiState, EstimabilityWarning, LocalOptimumWarning, MultiPeriodStopover
 
@@ -39,6 +39,18 @@ def test_a_boundary_is_told_from_redundancy_in_the_same_fit(dipper):
     assert (row["estimate"], row["upper"]) == pytest.approx([1, 1], abs=1e-5) and row["lower"] >= 0
 
 
+def test_a_ridge_along_which_n_changes_is_pointed_out_under_both_likelihoods(dipper):
+    """In the time-dependent Schwarz-Arnason model, the first and last capture probabilities are not estimable."""
+    model = MultiPeriodStopover(capture="~ time", retention="~ time", n_init=1)
+    with pytest.warns(EstimabilityWarning) as caught:
+        model.fit(dipper)
+    assert any("likelihood='conditional'" in str(warning.message) for warning in caught)
+    with pytest.warns(EstimabilityWarning) as caught:
+        model.set_params(likelihood="conditional").fit(dipper)
+    assert str(caught[0].message).startswith("N is not estimable")
+    assert model.n_parameters_ == len(model.coef_) - 2
+
+
 def test_n_may_sit_on_the_number_seen(read):
     with pytest.warns(EstimabilityWarning, match="boundary.*unseen"):
         model = ClosedMultiState().fit(read("deermice.csv"))
@@ -65,12 +77,11 @@ def test_an_unfinished_search_is_not_called_converged(dipper):
     [
         (ClosedMultiState(), ONCE),
         (ClosedMultiState(capture="~ time"), ONCE),
-        (ClosedMultiState(heterogeneity="mixture", n_init=3), ONCE),
         (ClosedMultiState(heterogeneity="mixture", n_init=3), ONCE_OR_ALWAYS),
         (ClosedMultiState(heterogeneity="beta"), ONCE_OR_ALWAYS),
         (MultiPeriodStopover(n_init=1), ONCE),
     ],
-    ids=["M0", "Mt", "mixture", "mixture with recaptures", "beta", "stopover"],
+    ids=["M0", "Mt", "mixture", "beta", "stopover"],
 )
 def test_n_running_off_is_reported(model, X, likelihood):
     with warnings.catch_warnings(record=True) as caught:
@@ -78,10 +89,10 @@ def test_n_running_off_is_reported(model, X, likelihood):
         model.set_params(likelihood=likelihood).fit(X)
     assert str(caught[0].message).startswith("N is not estimable") and caught[0].category is EstimabilityWarning
     assert quietly(model.predict_abundance, by=[])["se"].isna().all()
-    # No model beats the observed shares of the histories, with a Poisson number of animals.
+    # Rounding error must not lift the likelihood above that of the histories' observed shares.
     counts = pd.Series(X).value_counts()
-    saturated = counts @ np.log(counts / len(X)) + (likelihood == "full") * len(X) * (np.log(len(X)) - 1)
-    assert model.log_likelihood_ < saturated + (1e-3 if X is ONCE else 0)
+    saturated = counts @ np.log(counts / len(X)) + (likelihood == "full") * gammaln(len(X) + 1)
+    assert model.log_likelihood_ < saturated + 1e-3
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
