@@ -52,7 +52,7 @@ def test_numbered_levels_get_no_curve(animals):
     ax = model.plot_estimates("capture", x="site", where={"mass": 20})
     expected = model.estimates("capture", {"site": range(0, 80, 10), "mass": 20})
     np.testing.assert_allclose(ax.lines[0].get_ydata(), expected.estimate)
-    assert [text.get_text() for text in ax.get_xticklabels()] == [str(site) for site in expected.site]
+    assert [text.get_text() for text in ax.get_xticklabels()] == [str(site) for site in range(0, 80, 10)]
 
 
 def test_newdata_is_drawn_as_given(huggins):
