@@ -56,8 +56,9 @@ def maximise(
         new_value, new_gradient = objective(theta[at] + step, at)
         slope, new_slope = (gradient[at] * step).sum(axis=1), (new_gradient * step).sum(axis=1)
         gain = new_value - value[at]
-        # Close to the top, gains drown in rounding and only the slope can show progress.
-        flat = (gain >= -_NOISE * (1 + np.abs(value[at]))) & (np.abs(new_slope) <= 0.9 * slope)
+        # Close to the top, gains drown in rounding and only the slope can show progress. The value
+        # is no guide to that rounding, since large terms may cancel in it; `tol` grows with the sample.
+        flat = (gain >= -(_NOISE * np.abs(value[at]) + max(0.01 * tol, 1e-9))) & (np.abs(new_slope) <= 0.9 * slope)
         accepted = (slope > 0) & ((gain >= 1e-4 * slope) | flat)
 
         with np.errstate(all="ignore"):
