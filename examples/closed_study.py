@@ -73,7 +73,7 @@ def box_plots(studies, choose, label, ylabel, limits, path):
         axes.set(title=setting, ylim=limits)
         for position, values in enumerate(errors, 1):
             if above := (values > limits[1]).sum():
-                axes.annotate(f"{above}↑", (position + 0.08, limits[1]), va="top", fontsize=8, color="tab:blue")
+                axes.annotate(f"{above}↑", (position + 0.08, 0.97 * limits[1]), va="top", fontsize=8, color="tab:blue")
     figure.supylabel(ylabel)
     figure.savefig(path, dpi=80)
     plt.close(figure)
@@ -111,7 +111,7 @@ def report(studies, folder):
         f"{true_model} in ('capture', 'initial', 'transition') and state != to",
         parameter_label,
         "Error in the multi-state model's parameters",
-        (-0.7, 0.9),
+        (-0.95, 0.95),
         folder / "closed-parameters.png",
     )
     box_plots(
@@ -119,7 +119,7 @@ def report(studies, folder):
         f"{true_model} == 'abundance'",
         lambda rows: "t" + rows["time"].astype(str) + " s" + rows["state"],
         "Error in abundance, by occasion t and state s",
-        (-50, 100),
+        (-70, 90),
         folder / "closed-states.png",
     )
 

@@ -23,8 +23,9 @@ class ModelAverage:
     """Models weighted by an information criterion, with the tables of a single model.
 
     An estimate is the weighted mean, and its unconditional error is the root of the weighted mean of
-    ``se^2 + (estimate - mean)^2``. The interval is on the single models' scale, and reaches at least as far as
-    the weighted means of their limits, so that estimates on a boundary do not make it too short.
+    ``se^2 + (estimate - mean)^2``. The interval is on the link scale, or for abundance log-normal above the number
+    known to be there. It reaches at least as far as the weighted means of the models' own limits, so that
+    estimates on a boundary do not make it too short.
 
     Parameters
     ----------
