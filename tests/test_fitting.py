@@ -1,15 +1,18 @@
 """The objective that the optimiser sees, and the optimiser itself."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from tfpcr.data import decode_histories, encode_histories
+from tfpcr.data import decode_histories, encode_histories, read_histories
 from tfpcr.distributions import Population
-from tfpcr.estimators import CJS, ClosedMultiState
+from tfpcr.estimators import CJS, ClosedMultiState, MultiPeriodStopover
 from tfpcr.estimators.design._model import Model
 from tfpcr.estimators.design._settings import Settings
 from tfpcr.estimators.fitting import _packing
@@ -86,6 +89,17 @@ def test_a_long_gap_that_underflows_the_counts_is_fitted_exactly():
     model = CJS(fixed={"survival": 1}).fit(X)
     assert model.converged_
     assert 1 - model.estimates("capture")["estimate"].item() == pytest.approx(100 / (10_001 * 101), rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::tfpcr.estimators.EstimabilityWarning")
+def test_a_start_that_ends_on_a_false_boundary_is_brought_back(shared):
+    X = read_histories(shared / "data/possum_feb.csv")
+    model = MultiPeriodStopover(occasions=[10, 8, 6, 4, 4, 4, 5, 5, 6], n_init=1).fit(X)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        best = clone(model).set_params(n_init=12).fit(X).restart_log_likelihoods_
+    assert model.restart_log_likelihoods_[0] < np.nanmax(best) - 0.01
+    assert model.log_likelihood_ > np.nanmax(best) - 1e-4
 
 
 def test_batched_bfgs_solves_each_problem():

@@ -82,6 +82,10 @@ class Predictor:
         matrix, forced = (a if len(a) == 1 else a[profiles] for a in (self.matrix, self.forced))
         return replace(self, matrix=matrix, forced=forced)
 
+    def thinned(self) -> "Predictor":
+        """The predictor on a thousand or so profiles, which is enough to see how it behaves."""
+        return self.for_profiles(np.arange(0, self.shape[0], max(self.shape[0] // 1000, 1)))
+
     def trimmed(self, sizes: Mapping[str, int]) -> "Predictor":
         matrix = np.ascontiguousarray(trim(self.matrix, sizes))
         return replace(self, matrix=matrix, forced=trim(self.forced, sizes))

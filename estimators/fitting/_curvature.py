@@ -49,7 +49,6 @@ def _natural(model: Model, theta: np.ndarray) -> np.ndarray:
                 parts.append(np.logaddexp(0.0, theta[:, block]))
             elif block.stop > block.start:
                 predictor = model.design.predictors[name]
-                profiles = np.arange(0, predictor.shape[0], max(predictor.shape[0] // 1000, 1))
-                value = predictor.for_profiles(profiles)(theta[:, block])[0].reshape(len(theta), -1)
+                value = predictor.thinned()(theta[:, block])[0].reshape(len(theta), -1)
                 parts.append(value / (1 + value) if predictor.link == "log" else value)
     return np.hstack(parts)

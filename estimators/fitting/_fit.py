@@ -11,16 +11,17 @@ from tfpcr.data._encoding import Encoded
 from ..design._grid import AXIS, some
 from ..design._model import UNSEEN, Model
 from ..design._settings import STOPOVER, Settings
+from ._boundary import boundary_probes, off_the_boundary
 from ._curvature import Curvature, analyse, flatness
 from ._likelihood import COUNTS, GENERAL, Likelihood, row_log_probs
 from ._optimiser import Optima, hessian, maximise, safe_inverse
-from ._starts import data_start, off_the_boundary, random_starts
+from ._starts import data_start, random_starts
 
 SAME_OPTIMUM = 1e-3
 _MOST_NODES = 513
 _QUADRATURE_ERROR = 1e-5
 _AT_SEEN = -40.0  # log(N - n) at which N rounds to n
-_ROUNDS = 4
+_ROUNDS = 6
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,9 @@ def _finish(likelihood: Likelihood, theta: np.ndarray, iterations: int, restarts
         stalled = bool(np.abs(gradient).max(initial=0.0) > tol)
         curvature = analyse(model, theta, matrix, tol)
         starts = [theta] * stalled + [theta + sign * 0.5 * axes[:, 0] for sign in (1, -1) if is_saddle]
-        starts += [off_the_boundary(model, theta)] if curvature.boundary.size else []
+        if curvature.boundary.size:
+            starts += [off_the_boundary(model, theta)] * (attempt == 0)
+            starts += _lifted(likelihood, theta, value, curvature.boundary)
         if not starts or attempt == _ROUNDS or iterations >= budget:
             break
         optima = maximise(likelihood, np.array(starts), safe_inverse(matrix, 0.1), tol, budget - iterations)
@@ -183,3 +186,13 @@ def _finish(likelihood: Likelihood, theta: np.ndarray, iterations: int, restarts
         restarts,
         error,
     )
+
+
+def _lifted(likelihood: Likelihood, theta: np.ndarray, value: float, boundary: np.ndarray) -> list[np.ndarray]:
+    """Starts in which the probabilities that vanished wrongly are brought back: the best one, and all."""
+    probes = boundary_probes(likelihood.model, theta, boundary)
+    gains = likelihood(theta + probes)[0] - value
+    rising = gains > 0.1 * tolerance(likelihood)
+    if not rising.any():
+        return []
+    return [theta + probes[np.argmax(gains)], *[theta + probes[rising].sum(axis=0)] * int(rising.sum() > 1)]

@@ -7,9 +7,8 @@ from ..design._grid import AXIS, along, trim
 from ..design._model import UNSEEN, Model
 from ..design._predictor import sum_onto
 from ..design._settings import CLOSED, STOPOVER
+from ._boundary import NO_UNSEEN, off_the_boundary  # noqa: F401
 from ._likelihood import Likelihood
-
-_NO_UNSEEN = -800.0  # exp gives exactly 0
 
 
 def data_start(likelihood: Likelihood) -> np.ndarray:
@@ -29,7 +28,7 @@ def data_start(likelihood: Likelihood) -> np.ndarray:
         seen = likelihood.seen_in_group.mean(axis=0)
         with np.errstate(all="ignore"):
             guess = np.log(np.clip(seen / np.expm1(-log_unseen), 0.5, 1000 * seen + 1))
-        theta[model.blocks[UNSEEN]] = np.where(log_unseen == -np.inf, _NO_UNSEEN, np.nan_to_num(guess))
+        theta[model.blocks[UNSEEN]] = np.where(log_unseen == -np.inf, NO_UNSEEN, np.nan_to_num(guess))
     return theta
 
 
@@ -47,20 +46,6 @@ def random_starts(likelihood: Likelihood, centre: np.ndarray, count: int, random
             break
         shifts[outside] /= 2
     return centre + shifts
-
-
-def off_the_boundary(model: Model, theta: np.ndarray) -> np.ndarray:
-    """Pull extreme probabilities back to where the gradient can be felt, for ``theta [..., size]``."""
-    theta = theta.copy()
-    for name in model.parameters:
-        predictor, block = model.design.predictors[name], model.blocks[name]
-        if predictor.link != "cumulative" and block.stop > block.start:
-            eta = predictor.rows @ theta[..., block].T
-            theta[..., block] += np.linalg.lstsq(predictor.rows, np.clip(eta, -4, 4) - eta, rcond=None)[0].T
-    if UNSEEN in model.blocks:
-        unseen = theta[..., model.blocks[UNSEEN]]
-        unseen[(unseen > _NO_UNSEEN) & (unseen < -1)] = -1
-    return theta
 
 
 def _closest(model: Model, name: str, target: np.ndarray) -> np.ndarray:
