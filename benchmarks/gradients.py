@@ -13,44 +13,45 @@ from tfpcr.estimators.fitting._likelihood import Likelihood
 from tfpcr.distributions._backend import tf, tfd
 
 
-def _fitted(size: int, capture: str) -> tuple[np.ndarray, MultiPeriodStopover, Callable]:
-    """Histories, their fit, and the call that the optimiser makes: from coefficients to value and gradient."""
+def _fitted(size: int, capture: str) -> tuple[np.ndarray, MultiPeriodStopover]:
     codes = long_stopover(size)
     model = MultiPeriodStopover(
         occasions=[OCCASIONS] * PERIODS, arrival="~ Time", retention="~ Age", capture=capture, n_init=1
-    ).fit(codes.reshape(len(codes), -1))
-    likelihood, theta = Likelihood(model._fitted.model.design), model._fitted.theta[None]
-    return codes, model, lambda shift=0.0: likelihood(theta + shift)
+    )
+    return codes, model.fit(codes.reshape(len(codes), -1))
 
 
-def _distinct(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each period's distinct histories (zero histories first), their periods, and the animals as rows of them."""
+def _objective(model: MultiPeriodStopover, pooled: bool) -> Callable:
+    """The call that the optimiser makes, from coefficients to value and gradient, near the estimate."""
+    likelihood, theta = Likelihood(model._fitted.model.design, pool_periods=pooled), model._fitted.theta[None]
+    return lambda shift=0.0: likelihood(theta + shift)
+
+
+def _distinct(codes: np.ndarray, pooled: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Distinct secondary histories (zero histories first), their periods, and the animals as rows of them."""
     animals, freq = np.unique(np.concatenate([np.zeros_like(codes[:1]), codes]), axis=0, return_counts=True)
-    period = np.broadcast_to(np.arange(PERIODS)[:, None], (len(animals), PERIODS, 1))
+    period = np.arange(PERIODS) * ~(pooled & animals.any(axis=2))
     within, index = np.unique(np.dstack([animals, period]).reshape(-1, OCCASIONS + 1), axis=0, return_inverse=True)
     return within[:, :-1], within[:, -1], index.reshape(-1, PERIODS), np.r_[0, freq[1:]]
 
 
 def against_tmb(data: Path | None) -> Iterator[Result]:
+    """This model's periods are alike, so both sides may pool them. The unpooled row shows periods that differ."""
     with tempfile.TemporaryDirectory() as folder:
-        for size, target in [(107, 4), (10_000, 100)]:
-            codes, model, evaluate = _fitted(size, "~ state")
-            within, _, animals, freq = _distinct(codes)
-            transform = model._fitted.model.transform()
-            tables = {
-                "within": within,
-                "animals": animals,
-                "freq": freq,
-                "beta": transform @ (model._fitted.theta + 0.1),
-            }
-            for name, table in tables.items():
+        for size, pooled, target in [(107, True, 4), (107, False, 4), (10_000, True, 100)]:
+            codes, model = _fitted(size, "~ state")
+            within, _, animals, freq = _distinct(codes, pooled)
+            transform, evaluate = model._fitted.model.transform(), _objective(model, pooled)
+            beta = transform @ (model._fitted.theta + 0.1)
+            for name, table in {"within": within, "animals": animals, "freq": freq, "beta": beta}.items():
                 np.savetxt(f"{folder}/{name}.txt", table, "%.17g")
             seconds, value, *gradient = in_r("TMB", "stopover_tmb.R", folder)
             our_value, our_gradient = (part[0] for part in evaluate(0.1))
             check_same("value", our_value, value, 1e-9 * abs(value))
             check_same("gradient", 0.0, np.abs(our_gradient - gradient @ transform).max(), 1e-6)
             work = f"value and gradient, 12 x 20 occasions, retention by age, N = {size:,}"
-            yield Result(work, "TMB", median_time(evaluate, 201), seconds, target)
+            note = "periods pooled on both sides" if pooled else "periods kept apart on both sides"
+            yield Result(work, "TMB", median_time(evaluate, 201), seconds, target, note)
 
 
 def _stock(initial: tf.Tensor, transition: tf.Tensor, observation: tfd.Distribution, steps: int) -> tfd.Distribution:
@@ -70,9 +71,9 @@ def _floored(probabilities: tf.Tensor) -> tfd.Distribution:
 
 def against_stock(data: Path | None) -> Iterator[Result]:
     """The stock side starts from ready-made dense matrices, so it is spared the links."""
-    codes, model, evaluate = _fitted(107, "~ state + Age")
-    nested = model.distribution_
-    within, period, animals, freq = _distinct(codes)
+    codes, model = _fitted(107, "~ state + Age")
+    nested, evaluate = model.distribution_, _objective(model, pooled=False)
+    within, period, animals, freq = _distinct(codes, pooled=False)
     order = np.argsort(period, kind="stable")
     place = np.empty(len(order), int)
     place[order] = np.arange(len(order)) - np.searchsorted(period[order], period[order])

@@ -35,7 +35,7 @@ def newts(data: Path | None) -> Iterator[Result]:
 def bootstrap(data: Path | None) -> Iterator[Result]:
     model, X = _reference_case(data, "closed-2h")
     one_fit = median_time(lambda: model.fit(X), 11)
-    seconds, _ = timed(lambda: model.bootstrap(9999, random_state=0))
+    seconds, _ = timed(lambda: model.bootstrap(9999, random_state=0, progress=False))
     yield Result("9,999 bootstrap resamples of closed-2h", "one warm fit", seconds, one_fit, 1 / 500)
 
 

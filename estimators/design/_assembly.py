@@ -36,9 +36,10 @@ class Assembly:
     """Evaluates a design's predictors as arrays ``[B, profiles, (classes), ...]`` for `build_history`.
 
     Occasions and states are always spelt out, so that formulas which differ only in them share a trace.
+    Periods are too, unless ``pool_periods`` is set and they are all alike.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, pool_periods: bool = False) -> None:
         self.design = design
         model, predictors = design.model, design.predictors
         study, settings = model.study, model.settings
@@ -49,6 +50,8 @@ class Assembly:
         shared = {axis: max((size(name, axis) for name in within), default=1) for axis in ("tenure", "last")}
         if not study.nested:
             shared = {"tenure": 1, "last": 1}
+        alike = pool_periods and all(size(name, "period") == 1 for name in within)
+        self.periods = shared["period"] = 1 if alike else study.sizes["period"]
         moves_by = tuple(axis for axis in ("age", "dwell") if size("transition", axis) > 1)
         self.structure = Structure(
             kind=settings.kind,

@@ -40,10 +40,12 @@ class Likelihood:
     ``freq [replicates, R]`` puts other weights on the sample's rows, as a bootstrap does.
     """
 
-    def __init__(self, design: Design, freq: np.ndarray | None = None, route: str | None = None) -> None:
+    def __init__(
+        self, design: Design, freq: np.ndarray | None = None, route: str | None = None, pool_periods: bool = True
+    ) -> None:
         self.design, self.model = design, design.model
         sample, settings = design.sample, design.model.settings
-        self._assembly = Assembly(design)
+        self._assembly = Assembly(design, pool_periods)
         self._unseen_term = None if settings.kind == CJS else settings.likelihood
         self._freq = np.pad(sample.freq[None] if freq is None else freq, [(0, 0), (0, 1)])
         groups = len(self.model.groups) if settings.estimates_unseen else 0
@@ -119,7 +121,7 @@ class Likelihood:
             return GENERAL
         # Rough costs in microseconds, from timing both routes over a range of sizes.
         cells = study.sizes["time"] * study.sizes["state"]
-        counts = self._table_numbers() * (0.1 + cells / 2000)
+        counts = self._table_numbers() * self._assembly.periods / study.sizes["period"] * (0.1 + cells / 2000)
         general = 60.0 * (study.sizes["time"] + study.sizes["period"])
         general += len(sample.codes) * self._row_numbers * (0.03 if study.nested else 0.08)
         return COUNTS if counts < general else GENERAL
@@ -131,14 +133,14 @@ class Likelihood:
         if study.nested:  # the tables find a removal by the last code
             codes[:, -1, -1] = np.where(sample.codes[:, -1] == NOT_LOOKED_FOR, NOT_LOOKED_FOR, codes[:, -1, -1])
         tabulate = Tabulator(codes, study.sizes["state"], sample.profile, sample.profiles)
-        starts = np.searchsorted(sample.profile, profiles)
+        starts, pooled = np.searchsorted(sample.profile, profiles), study.sizes["period"] // self._assembly.periods
         return _Part(
             owner=profiles,
             evaluate=self._assembly.for_profiles(profiles),
             data=lambda freq: (tabulate(freq[:, :-1]), None),
             seen=lambda freq: np.add.reduceat(freq, starts, axis=1),
             hosts=np.empty(0),
-            numbers=self._table_numbers(),
+            numbers=self._table_numbers() // (1 if len(self._freq) > 1 else pooled),
         )
 
     def _general_parts(self) -> list[_Part]:

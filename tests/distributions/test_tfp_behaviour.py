@@ -64,6 +64,15 @@ def test_one_batched_distribution_stands_for_equal_periods():
     assert_allclose(together.log_prob(histories), apart.log_prob(histories), rtol=1e-12)
 
 
+def test_a_period_axis_of_size_one_stands_for_periods_that_are_alike():
+    one = tfc.StopoverHistory(**Draw(4).period(2, 2, ages=2, batch=(1,)))
+    histories = oracle.all_histories(2, 2, 2)[1:]
+    pooled, apart = (tfc.MultiPeriodHistory([0.4, 0.6], [[0.7]], p) for p in (one, [one[0], one[0]]))
+    expected = apart.log_prob(histories).numpy()
+    assert_allclose(pooled.log_prob(histories), expected, rtol=1e-12)
+    assert_allclose(pooled.log_prob_counts(tfc.count_histories(histories, 2)), expected.sum(), rtol=1e-12)
+
+
 def test_posterior_marginals_and_mode_equal_enumeration():
     case, history = CASES["stopover-by-age"], np.array([0, 2, 0, 0])
     expected, best = np.zeros((4, 8)), (0.0, None)

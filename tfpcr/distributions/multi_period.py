@@ -18,7 +18,7 @@ from ._arrays import (
 from ._backend import BatchedComponentProperties, ps, tf, tfd, tfp
 from ._base import Argument, HiddenHistory, argument, check_axis, properties_of
 from ._chain import Chain, chain_log_prob, chain_occupancy
-from ._counts import LayerTerms, layer_log_prob
+from ._counts import LayerCounts, LayerTerms, layer_log_prob
 from ._period_observation import PeriodObservation
 from ._primary import (
     DistinctPeriods,
@@ -66,7 +66,8 @@ class MultiPeriodHistory(HiddenHistory):
         longer ones.
     periods : sequence of T StopoverHistory
         They may differ in length and in their number of states. One StopoverHistory with a batch axis of
-        size T stands for periods of equal shape, and traces faster.
+        size T stands for periods of equal shape, and traces faster. With size 1 there, the periods are alike,
+        and their counts are pooled.
     skip, resume : Tensor ``[..., T - 1, A']``, optional
         Chance that a survivor stays away next period if it attended this one, and that it comes back if
         it did not. Give both or neither. Recruits always attend.
@@ -151,7 +152,7 @@ class MultiPeriodHistory(HiddenHistory):
                     f"which one for the last state must have size {states + 1}."
                 )
         given = self._parts[0].batch_shape[-self._inner_ndims] if self._is_stacked else len(self._parts)
-        if given != count:
+        if given != count and not (self._is_stacked and given == 1):
             raise ValueError(f"`recruitment` covers {count} periods, but `periods` holds {given}.")
         return [count, max(part._num_steps for part in self._parts)]
 
@@ -225,16 +226,21 @@ class MultiPeriodHistory(HiddenHistory):
             raise ValueError(
                 "Counts are not sufficient statistics when periods are skipped or depend on earlier ones: use log_prob."
             )
-        if counts.periods is None:
+        if (periods := counts.periods) is None:
             raise ValueError("These counts have no periods: count histories of shape [n, T, K].")
         batch = self._batch_shape_tensor()
-        within, unseen = self._secondary().history._counts_terms(counts)
+        history = self._secondary().history
+        distinct = history.batch_shape[-1]
+        if distinct == 1:
+            pooled = (t if t is None else tf.reduce_sum(t, axis=-3, keepdims=True) for t in counts.occasions)
+            counts = counts._replace(occasions=LayerCounts(*pooled))
+        within, unseen = history._counts_terms(counts)
         primary = self._primary(batch)
-        unseen = flatten_batch(tf.ensure_shape(unseen, [*unseen.shape[:-1], self._num_steps]), batch, 1)
-        unseen = tf.expand_dims(unseen, -1)
+        unseen = flatten_batch(tf.ensure_shape(unseen, [*unseen.shape[:-1], distinct]), batch, 1)
+        unseen = tf.expand_dims(resize(unseen, 1, self._num_steps), -1)
         seen = tf.ones_like(unseen)
         terms = LayerTerms(primary.recruitment, seen, tf.expand_dims(primary.survival, -1), None, seen, unseen)
-        between, never = layer_log_prob(terms, counts.periods, batch)
+        between, never = layer_log_prob(terms, periods, batch)
         return tf.reduce_sum(within, axis=-1) + between, safe_log(never)
 
     def _sample_n(self, n: TensorLike, seed: TensorLike = None) -> Tensor:
