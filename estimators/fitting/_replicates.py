@@ -1,7 +1,6 @@
 """Many data sets under one model, fitted as a batch: each is a row of weights on their pooled histories."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -68,9 +67,9 @@ def fit_replicates(
 def fit_together(settings: Settings, datasets: Sequence[Encoded]) -> Iterator[Fit]:
     """A fit for each data set of one design, from a single start. They must have the same states and groups."""
     sizes = [len(data.freq) for data in datasets]
-    columns = {name: np.concatenate([getattr(d, name) for d in datasets]) for name in ("codes", "freq", "removed")}
+    codes, freq, removed = (np.concatenate([getattr(d, n) for d in datasets]) for n in ("codes", "freq", "removed"))
     covariates = pd.concat([data.covariates for data in datasets], ignore_index=True)
-    pool = replace(datasets[0], **columns, covariates=covariates, rows=np.arange(sum(sizes)), n_rows=sum(sizes))
+    pool = Encoded(codes, datasets[0].labels, freq, removed, covariates, np.arange(len(freq)), len(freq))
     if any(data.labels != pool.labels for data in datasets):
         raise ValueError("Data sets that are fitted together must have the same states.")
     model = Model(settings, pool)

@@ -124,7 +124,7 @@ def _questions(design: Design) -> _Questions:
     opens_visit = opens_row | (np.diff(starts[time], prepend=-1) != 0)
     released = ~(sample.removed[row] & np.roll(opens_row, -1))
     everywhere = (row, time, time + 1, stops[time])
-    parts = [(NEXT, released & (time + 1 < stops[time]), everywhere)]
+    parts: list[tuple[int, np.ndarray, tuple]] = [(NEXT, released & (time + 1 < stops[time]), everywhere)]
     if study.settings.kind != CJS:
         parts.append((FIRST, opens_visit, (row, -1, starts[time], stops[time])))
     if study.nested:

@@ -79,10 +79,11 @@ def _grid(target: _Target) -> np.ndarray:
     centre = profile.inner_estimate
     if target.seen is None:
         ends = np.where(np.isfinite(ends), ends, centre + np.array([-1, 1]) * _OPEN_REACH * profile.unit)
-        grid = np.linspace(*ends, _POINTS)
+        grid = np.linspace(ends[0], ends[1], _POINTS)
     else:
         ends[1] = ends[1] if ends[1] < np.inf else max(centre, ends[0]) + _OPEN_REACH
-        grid = np.geomspace(*np.maximum(target.shown(ends), 1e-3), _POINTS)
+        least, most = np.maximum(target.shown(ends), 1e-3)
+        grid = np.geomspace(least, most, _POINTS)
     peak = target.shown(profile.estimate)
     if grid[0] <= peak <= grid[-1]:
         grid[np.argmin(np.abs(grid - peak))] = peak

@@ -39,7 +39,8 @@ def batch_size(fit: Fit, simulated: bool) -> int:
     rows = len(model.design.sample.codes)
     size = _BATCH_NUMBERS / max(likelihood.numbers, model.size**2, rows)
     if simulated:
-        size = min(size, _BATCH_NUMBERS / (likelihood.animals * model.study.occasions))
+        animals = likelihood.animals + unseen_by_group(fit).sum()
+        size = min(size, _BATCH_NUMBERS / (animals * model.study.occasions))
         if likelihood.route != COUNTS:
             # Each replicate pays for the histories of all, unless there are only a few possible ones.
             possible = model.design.sample.profiles * (len(model.study.codes) + 1) ** model.study.occasions
