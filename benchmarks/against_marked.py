@@ -55,9 +55,13 @@ def covariate(data: Path | None) -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as folder:
         path = f"{folder}/simulated.csv"
         cjs_with_weight(5000).to_csv(path, index=False)
-        theirs = in_r("marked", "marked_fits.R", path, "single", "~ weight;~ time")
+        CJS(survival="~ weight", capture="~ time").fit(read_histories(path)).coef_.to_csv(
+            f"{path}.start", index=False, header=False
+        )
+        *theirs, stopped_at = in_r("marked", "marked_fits.R", path, "single", "~ weight;~ time")
         ours = in_fresh_python(one_fit, path, "~ weight", "~ time")
-    yield _compared("CJS, 5,000 animals x 20 occasions with a covariate, first", ours, theirs, 20)
+    result = _compared("CJS, 5,000 animals x 20 occasions with a covariate, first", ours, theirs, 20)
+    yield result._replace(note=f"marked's timed fit stops {theirs[1] - stopped_at:.3f} below the optimum")
 
 
 def cold_start(data: Path | None) -> Iterator[Result]:

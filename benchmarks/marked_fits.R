@@ -6,7 +6,7 @@ animals <- read.csv(arguments[1], colClasses = c(ch = "character"))
 if ("sex" %in% names(animals)) animals$sex <- factor(animals$sex)
 multistate <- arguments[2] == "multistate"
 
-fit_all <- function() {
+fit_all <- function(...) {
   processed <- if (multistate) {
     process.data(animals, model = "hmmMSCJS", strata.labels = c("1", "2", "3"))
   } else {
@@ -20,9 +20,17 @@ fit_all <- function() {
     } else {
       list(Phi = given[[1]], p = given[[2]])
     }
-    -crm(processed, design, model.parameters = parameters, hessian = TRUE)$results$neg2lnl / 2
+    -crm(processed, design, model.parameters = parameters, ...)$results$neg2lnl / 2
   })
 }
 
-seconds <- system.time(capture.output(found <- suppressMessages(fit_all())))[["elapsed"]]
+seconds <- system.time(capture.output(found <- suppressMessages(fit_all(hessian = TRUE))))[["elapsed"]]
+
+# marked's default search can stop short. Given FILE.start (two survival coefficients, then capture's), it goes on from
+# there, untimed, so that the two optima can be compared.
+if (file.exists(paste0(arguments[1], ".start"))) {
+  start <- scan(paste0(arguments[1], ".start"), quiet = TRUE)
+  invisible(capture.output(best <- suppressMessages(fit_all(initial = list(Phi = start[1:2], p = start[-(1:2)])))))
+  found <- c(best, found)
+}
 cat("\n", format(c(seconds, found), digits = 12), "\n")

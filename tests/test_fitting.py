@@ -9,9 +9,6 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-
-from tfpcr.data import decode_histories, encode_histories, read_histories
-from tfpcr.distributions import Population
 from tfpcr.estimators import CJS, ClosedMultiState, MultiPeriodStopover
 from tfpcr.estimators.design._model import Model
 from tfpcr.estimators.design._settings import Settings
@@ -19,6 +16,9 @@ from tfpcr.estimators.fitting import _packing
 from tfpcr.estimators.fitting._likelihood import COUNTS, GENERAL, Likelihood
 from tfpcr.estimators.fitting._optimiser import maximise
 from tfpcr.estimators.fitting._starts import data_start
+
+from tfpcr.data import decode_histories, encode_histories, read_histories
+from tfpcr.distributions import Population
 
 
 @pytest.fixture(scope="module")

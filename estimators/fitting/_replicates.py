@@ -9,11 +9,12 @@ from tfpcr.data._encoding import Encoded
 
 from ..design._model import Design, Model
 from ..design._settings import Settings
+from ._boundary import off_the_boundary
 from ._curvature import analyse
 from ._fit import Fit, fit_model, tolerance
 from ._likelihood import Likelihood
 from ._optimiser import Optima, hessian, maximise, safe_inverse
-from ._starts import data_start, off_the_boundary
+from ._starts import data_start
 
 _EXTREME = 8.0  # a predictor beyond this may be stuck where its gradient has vanished
 

@@ -7,7 +7,7 @@ from ..design._grid import AXIS, along, trim
 from ..design._model import UNSEEN, Model
 from ..design._predictor import sum_onto
 from ..design._settings import CLOSED, STOPOVER
-from ._boundary import NO_UNSEEN, off_the_boundary  # noqa: F401
+from ._boundary import NO_UNSEEN
 from ._likelihood import Likelihood
 
 

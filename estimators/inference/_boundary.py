@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..design._model import Model
+from ..fitting._boundary import off_the_boundary
 from ..fitting._curvature import Curvature
 from ..fitting._fit import Fit
 from ..fitting._likelihood import Likelihood
 from ..fitting._optimiser import hessian, maximise, safe_inverse
-from ..fitting._starts import off_the_boundary
 
 _SATURATED = 2e-3
 _TOLERANCE = 0.01  # the peak's exact place matters little

@@ -9,10 +9,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._warnings import LocalOptimumWarning
 from ..design._model import UNSEEN
+from ..fitting._boundary import off_the_boundary
 from ..fitting._fit import SAME_OPTIMUM, Fit, tolerance
 from ..fitting._likelihood import Likelihood
 from ..fitting._optimiser import maximise
-from ..fitting._starts import off_the_boundary
 from ._cells import has_run_off
 from ._delta import check_c_hat, normal_quantile
 
