@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from tfpcr.data._encoding import Encoded
+from tfpcr.distributions._arrays import NOT_LOOKED_FOR
 
 from ._covariates import AnimalCovariates
 from ._grid import Variable, along, compact, some
 from ._settings import CJS
 from ._study import Study
-
-NOT_LOOKED_FOR = -1
 
 
 @dataclass(frozen=True)

@@ -119,7 +119,7 @@ class Likelihood:
             return GENERAL
         if (sample.codes == NOT_LOOKED_FOR).any() and not is_countable(sample.codes):
             return GENERAL
-        # Rough costs in microseconds, from timing both routes over a range of sizes.
+        # Estimated costs in microseconds, not calibrated. They decide only the speed: both routes are exact.
         cells = study.sizes["time"] * study.sizes["state"]
         counts = self._table_numbers() * self._assembly.periods / study.sizes["period"] * (0.1 + cells / 2000)
         general = 60.0 * (study.sizes["time"] + study.sizes["period"])
