@@ -10,23 +10,21 @@ Data set i of a design is the same in every run. The figures are in docs/interva
 
 import argparse
 import warnings
-from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Memory, Parallel, delayed
 from scipy.special import expit, logit
 from scipy.stats import chi2
 from tfpcr.estimators import ClosedMultiState, MultiPeriodStopover
-from tfpcr.estimators.design._settings import Settings
-from tfpcr.estimators.fitting._replicates import fit_together
 from tqdm import tqdm
-
-from tfpcr.data import encode_histories
 
 BOOTSTRAPS = {"nonparametric": {}, "fixed-n": {"fixed_n": True}, "parametric": {"method": "parametric"}}
 KINDS = ["default", "profile", *BOOTSTRAPS]
+BATCH = 25
+SEED = 2026  # the interval methods were developed on other data sets
 
 
 class Closed(NamedTuple):
@@ -36,10 +34,9 @@ class Closed(NamedTuple):
     capture: list[float]
     transition: list[list[float]]
     size: int = 100
-    batch: int = 100
 
     def estimator(self) -> ClosedMultiState:
-        return ClosedMultiState(capture="~ state", states=range(1, len(self.initial) + 1), n_init=1)
+        return ClosedMultiState(capture="~ state", states=range(1, len(self.initial) + 1))
 
     def simulate(self, random: np.random.Generator) -> tuple[np.ndarray, dict]:
         """Histories, and for each quantity the ``by`` of its table and its true values."""
@@ -53,7 +50,6 @@ class Stopover(NamedTuple):
     """The stopover paper's design: three periods of five occasions, and two states."""
 
     size: int
-    batch: int
     survival: float = 0.7
 
     def estimator(self) -> MultiPeriodStopover:
@@ -63,7 +59,6 @@ class Stopover(NamedTuple):
             arrival_link="cumulative",
             retention="~ time + Age",
             capture="~ state",
-            n_init=1,
         )
 
     def simulate(self, random: np.random.Generator) -> tuple[np.ndarray, dict]:
@@ -92,8 +87,8 @@ DESIGNS = {
     "closed-2-high": Closed(*TWO, [[0.1, 0.9], [0.6, 0.4]]),
     "closed-3-low": Closed(*THREE, [[0.76, 0.12, 0.12], [0.1, 0.8, 0.1], [0.15, 0.15, 0.7]]),
     "closed-3-high": Closed(*THREE, [[0.28, 0.36, 0.36], [0.3, 0.4, 0.3], [0.45, 0.45, 0.1]]),
-    "stopover-100": Stopover(100, batch=20),
-    "stopover-1000": Stopover(1000, batch=5),
+    "stopover-100": Stopover(100),
+    "stopover-1000": Stopover(1000),
 }
 
 
@@ -121,13 +116,13 @@ def judged_by_profile(model, parameter: str, truth: float, estimate: float) -> d
     return {"covers": not misses, "too_high": misses and estimate > truth, "too_low": misses and estimate < truth}
 
 
-def fitted(design: Closed | Stopover, samples: list[np.ndarray]) -> Iterator:
-    """``design.estimator().fit(X)`` for each sample. This goes through tfpcr's internals only to share the work."""
-    settings = Settings(design.estimator()._kind, **design.estimator().get_params())
-    for fit in fit_together(settings, [encode_histories(X[X.any(axis=1)]) for X in samples]):
-        model = design.estimator()
-        model._adopt(fit)
-        yield model
+def fitted(name: str, numbers: range) -> list[tuple]:
+    """The fitted model and the truth for each of these data sets."""
+    design, found = DESIGNS[name], []
+    for number in numbers:
+        X, truth = design.simulate(np.random.default_rng([SEED, list(DESIGNS).index(name), number]))
+        found.append((design.estimator().fit(X[X.any(axis=1)]), truth))
+    return found
 
 
 def judge_all(model, design: Closed | Stopover, truths: dict, kind: str, resamples: int, seed: int) -> list[dict]:
@@ -148,30 +143,28 @@ def judge_all(model, design: Closed | Stopover, truths: dict, kind: str, resampl
     return [{"kind": kind, "quantity": key, **shares, "failed": failed} for key, shares in found.items()]
 
 
-def one_batch(name: str, numbers: range, options: argparse.Namespace) -> list[dict]:
-    design, results = DESIGNS[name], []
-    seeds = [[list(DESIGNS).index(name), number] for number in numbers]
-    samples, truths = zip(*(design.simulate(np.random.default_rng(seed)) for seed in seeds), strict=True)
+def one_batch(name: str, numbers: range, kind: str, resamples: int, cache: Path | None) -> list[dict]:
+    results = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # small samples often put an estimate on a boundary; all are kept
-        for number, model, truth in zip(numbers, fitted(design, list(samples)), truths, strict=True):
+        models = Memory(cache, verbose=0).cache(fitted)(name, numbers)
+        for number, (model, truth) in zip(numbers, models, strict=True):
+            if kind != "default":
+                truth.pop("N(t, k, g)", None)  # it would double the bootstraps' time
             labels = {"design": name, "boundary": len(model.boundary_) > 0}
-            if not options.by_occasion:
-                truth.pop("N(t, k, g)", None)
-            for kind in options.kinds:
-                results += [row | labels for row in judge_all(model, design, truth, kind, options.resamples, number)]
+            results += [row | labels for row in judge_all(model, DESIGNS[name], truth, kind, resamples, number)]
     return results
 
 
 def coverage(name: str, options: argparse.Namespace) -> pd.DataFrame:
     """Percentages for each kind and quantity, with the Monte Carlo error of the coverage."""
-    size, data_sets = DESIGNS[name].batch, options.data_sets
-    batches = [range(data_sets)[start : start + size] for start in range(0, data_sets, size)]
-    calls = (delayed(one_batch)(name, numbers, options) for numbers in batches)
-    results = tqdm(Parallel(options.n_jobs, return_as="generator")(calls), name, len(batches), delay=10, mininterval=10)
+    batches = [range(options.data_sets)[start : start + BATCH] for start in range(0, options.data_sets, BATCH)]
+    judge = delayed(Memory(options.cache, verbose=0).cache(one_batch, ignore=["cache"]))
+    calls = [judge(name, part, kind, options.resamples, options.cache) for kind in options.kinds for part in batches]
+    results = tqdm(Parallel(options.n_jobs, return_as="generator")(calls), name, len(calls), delay=10, mininterval=10)
     rows = pd.DataFrame([row for result in results for row in result]).set_index(["design", "kind", "quantity"])
     grouped = (100 * rows.astype(float)).groupby(level=[0, 1, 2], sort=False)
-    return grouped.mean().assign(error=grouped["covers"].sem(), data_sets=data_sets)
+    return grouped.mean().assign(error=grouped["covers"].sem(), data_sets=options.data_sets)
 
 
 def main() -> None:
@@ -179,13 +172,15 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="a few data sets of one design, to check that it runs")
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
-    parser.add_argument("--by-occasion", action="store_true", help="stopover abundance by occasion and state too")
+    parser.add_argument(
+        "--cache", type=Path, help="a folder from which a stopped run resumes; empty it if tfpcr changes"
+    )
     parser.add_argument("--data-sets", type=int, default=1000)
-    parser.add_argument("--resamples", type=int, default=199)
+    parser.add_argument("--resamples", type=int, default=39)
     parser.add_argument("--n-jobs", type=int)
     options = parser.parse_args()
     if options.quick:
-        options.designs, options.data_sets, options.resamples = ["closed-2-low"], 5, 39
+        options.designs, options.data_sets = ["closed-2-low"], 5
     for name in options.designs:
         print(coverage(name, options).round(1).to_string(), end="\n\n", flush=True)
 

@@ -13,30 +13,28 @@ from tfpcr.distributions.counts import HistoryCounts
 from tfpcr.distributions.observed import log_prob_seen
 
 from ..design._assembly import Structure, build_history
+from ._graph import Graph
 
 Kernel = Callable[..., Any]
 
 
 def run(kernel: Kernel, structure: Structure, arrays: dict, data: Any = (), *options: Any) -> Any:
-    """Call ``kernel(build, arrays, data, *options)`` as a graph, and return its results in NumPy.
+    """Call ``kernel(build, arrays, data, *options)`` as a graph, and return its tensor or tensors in NumPy.
 
     ``arrays`` have the leading axes [B, slots], which are left open in the trace.
     """
     shapes = tuple((name, array.shape[2:]) for name, array in arrays.items())
     flat = tf.nest.flatten(data)
-    given = [item for item in flat if item is not None]
-    layout = _Layout(data, tuple(item if item is None else (_open_shape(item), item.dtype.name) for item in flat))
-    # Handing these small operations to a thread pool, or to a GPU, costs more than running them.
-    with tf.device("/CPU:0"), tf.experimental.function_executor_type("SINGLE_THREADED_EXECUTOR"):
-        function = _traced(kernel, structure, shapes, layout, options)
-        results = function(*map(tf.constant, arrays.values()), *map(tf.convert_to_tensor, given))
-    return tf.nest.map_structure(lambda tensor: tensor.numpy(), results)
+    layout = _Layout(data, tuple(item if item is None else (_open_shape(item), item.dtype) for item in flat))
+    graph = _traced(kernel, structure, shapes, layout, options)
+    results = graph(*arrays.values(), *(item for item in flat if item is not None))
+    return results if len(results) > 1 else results[0]
 
 
-def _open_shape(item: Any) -> tuple[int | None, ...]:
+def _open_shape(item: np.ndarray) -> tuple[int | None, ...]:
     """Data have up to three leading axes that vary between calls; tables (floats) have two."""
-    varying = 2 if item.dtype.name == "float64" and len(item.shape) > 3 else 3
-    return tuple(None if axis < varying else size for axis, size in enumerate(item.shape))
+    varying = 2 if item.dtype.kind == "f" and item.ndim > 3 else min(item.ndim, 3)
+    return (None,) * varying + item.shape[varying:]
 
 
 class _Layout:
@@ -53,18 +51,18 @@ class _Layout:
 
 
 @functools.lru_cache(maxsize=128)
-def _traced(kernel: Kernel, structure: Structure, shapes: tuple, layout: _Layout, options: tuple) -> Any:
+def _traced(kernel: Kernel, structure: Structure, shapes: tuple, layout: _Layout, options: tuple) -> Graph:
     nesting = layout.data = tf.nest.map_structure(lambda _: None, layout.data)  # the cache keeps no data
 
     def graph(*tensors: tf.Tensor) -> Any:
         arrays = {name: tensor for (name, _), tensor in zip(shapes, tensors, strict=False)}
         rest = iter(tensors[len(shapes) :])
         data = tf.nest.pack_sequence_as(nesting, [leaf and next(rest) for leaf in layout.leaves])
-        return kernel(functools.partial(build_history, structure), arrays, data, *options)
+        return tf.nest.flatten(kernel(functools.partial(build_history, structure), arrays, data, *options))
 
     specs = [tf.TensorSpec([None, None, *shape], tf.float64) for _, shape in shapes]
     specs += [tf.TensorSpec(*leaf) for leaf in layout.leaves if leaf]
-    return tf.function(graph, autograph=False).get_concrete_function(*specs)
+    return Graph(graph, specs)
 
 
 def value_and_gradient(build: Callable, arrays: dict, data: tuple, unseen_term: str | None) -> tuple:
@@ -85,8 +83,8 @@ def value_and_gradient(build: Callable, arrays: dict, data: tuple, unseen_term: 
         if unseen_term is not None:
             total += weighted(weight, log_unseen if unseen_term == "full" else -log_prob_seen(log_unseen))
         value = tf.reduce_sum(total, axis=1)
-    gradients = tape.gradient(value, arrays, unconnected_gradients=tf.UnconnectedGradients.ZERO)
-    return value, log_unseen, {name: tf.convert_to_tensor(gradient) for name, gradient in gradients.items()}
+    gradients = tape.gradient(value, list(arrays.values()), unconnected_gradients=tf.UnconnectedGradients.ZERO)
+    return value, log_unseen, *map(tf.convert_to_tensor, gradients)
 
 
 def log_probs(build: Callable, arrays: dict, table: Any) -> tf.Tensor:

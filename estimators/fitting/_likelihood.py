@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import betaln, digamma, gammaln
 
-from tfpcr.distributions._backend import tf
 from tfpcr.distributions._counts import is_countable
 from tfpcr.distributions.counts import Tabulator
 
@@ -67,7 +66,7 @@ class Likelihood:
         self.numbers = sum(part.numbers for part in self._parts)
         self._only_data = None
         if len(self._freq) == 1:
-            self._only_data = [tf.nest.map_structure(_as_tensor, part.data(self._freq)) for part in self._parts]
+            self._only_data = [part.data(self._freq) for part in self._parts]
 
     def __call__(self, theta: np.ndarray, replicate: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Values ``[B]`` and gradients ``[B, size]``; row b of ``theta`` goes with ``freq[replicate[b]]``."""
@@ -88,7 +87,7 @@ class Likelihood:
                     table, weights = self._only_data[position] if self._only_data else part.data(freq)
                     weight = part.seen(freq) if self._unseen_term == "conditional" else unseen[rows] @ part.hosts.T
                     arrays, pull_back = part.evaluate(theta[rows])
-                    total, log_zero, gradients = _kernels.run(
+                    total, log_zero, *gradients = _kernels.run(
                         _kernels.value_and_gradient,
                         self._assembly.structure,
                         arrays,
@@ -98,7 +97,7 @@ class Likelihood:
                     if self._unseen_term == "conditional":
                         total = np.where(((weight > 0) & (log_zero > -_RAREST_SEEN)).any(axis=1), -np.inf, total)
                     value[rows] += total
-                    gradient[rows] += pull_back(gradients)
+                    gradient[rows] += pull_back(dict(zip(arrays, gradients, strict=True)))
                     slot, group = np.nonzero(part.hosts)
                     log_unseen[rows, group] = log_zero[:, slot]
             seen = self.seen_in_group[replicate]
@@ -145,7 +144,6 @@ class Likelihood:
 
     def _general_parts(self) -> list[_Part]:
         def part(owner: np.ndarray, rows: np.ndarray, table: Any) -> _Part:
-            table = tf.nest.map_structure(_as_tensor, table)
             return _Part(
                 owner=owner,
                 evaluate=self._assembly.for_profiles(owner),
@@ -157,10 +155,6 @@ class Likelihood:
 
         chunks = pack_histories(self._assembly, self._row_numbers)
         return [part(chunk.owner, chunk.rows, chunk.table()) for chunk in chunks]
-
-
-def _as_tensor(array: Any) -> Any:
-    return None if array is None else tf.convert_to_tensor(array)
 
 
 def log_orderings(seen: np.ndarray, unseen: np.ndarray) -> np.ndarray:
