@@ -13,7 +13,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from tfpcr import __version__
 from tfpcr.data import encode_histories
-from tfpcr.data._encoding import Encoded
 
 from ._summary import Summary, summarise
 from .design._settings import Settings
@@ -99,10 +98,6 @@ class CaptureRecapture(InferenceMixin, PlotsMixin, BaseEstimator):
         check_is_fitted(self)
         return self._fit
 
-    def _encode(self, X: Any) -> Encoded:
-        model = self._fitted.model
-        return model.data if X is None else encode_histories(X, ignore_states=model.settings.ignore_states)
-
     @property
     def population_size_(self) -> float:
         """The number of animals ever present, over all groups: ``predict_abundance(by=[])``."""
@@ -130,7 +125,7 @@ class CaptureRecapture(InferenceMixin, PlotsMixin, BaseEstimator):
         ndarray of shape (n_rows,)
             For one animal of each row, whatever its ``freq``. A row without a capture gets NaN.
         """
-        fit, data = self._fitted, self._encode(X)
+        fit, data = self._fitted, self._fitted.model.encode(X)
         design = fit.model.apply(data)
         scores = np.full(data.n_rows, np.nan)
         scores[data.rows] = conditional_log_probs(fit, design)[design.sample.row_of]
@@ -153,7 +148,7 @@ class CaptureRecapture(InferenceMixin, PlotsMixin, BaseEstimator):
         -------
         float
         """
-        fit, data = self._fitted, self._encode(X)
+        fit, data = self._fitted, self._fitted.model.encode(X)
         if criterion is not None:
             return -criterion_on(fit, data, criterion)
         design = fit.model.apply(data)
@@ -214,7 +209,7 @@ class CaptureRecapture(InferenceMixin, PlotsMixin, BaseEstimator):
             The keys, sorted, then ``estimate``, ``se``, ``lower`` and ``upper``.
         """
         fit = self._fitted
-        return abundance_table(fit, AbundanceCells(fit.model, self._encode(X), by, alive), level, c_hat)
+        return abundance_table(fit, AbundanceCells(fit.model, fit.model.encode(X), by, alive), level, c_hat)
 
     def simulate(self, random_state: Any = None) -> pd.DataFrame:
         """Simulate the study again from the estimates.

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tfpcr.data._encoding import Encoded
+from tfpcr.data._encoding import Encoded, encode_histories
 
 from ._covariates import levels_of
 from ._formulas import holds
@@ -80,6 +81,10 @@ class Model:
         for name, terms in self.terms.items():
             matrix[self.blocks[name], self.blocks[name]] = terms.basis.transform
         return matrix
+
+    def encode(self, X: Any) -> Encoded:
+        """A user's histories read as the training data were; None stands for those."""
+        return self.data if X is None else encode_histories(X, ignore_states=self.settings.ignore_states)
 
     def apply(self, data: Encoded, also: Sequence[str] = ()) -> Design:
         """The design for a data set, with profiles also split by the columns in ``also``."""

@@ -40,6 +40,12 @@ def analyse(model: Model, theta: np.ndarray, hessian: np.ndarray, tol: float) ->
     return Curvature(spread, flat[:, saturated], flat[:, ~saturated])
 
 
+def none_unseen(model: Model, curvature: Curvature) -> np.ndarray:
+    """The positions of log(N - n) for the groups whose N is on its boundary, the number seen."""
+    block = model.blocks.get(UNSEEN, slice(0, 0))
+    return block.start + np.flatnonzero(np.linalg.norm(curvature.boundary[block], axis=1) > 0.5)
+
+
 def _natural(model: Model, theta: np.ndarray) -> np.ndarray:
     """All parameters ``[B, cells]`` on scales that end at their boundaries."""
     parts = []

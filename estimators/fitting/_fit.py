@@ -9,10 +9,10 @@ from tqdm import tqdm
 from tfpcr.data._encoding import Encoded
 
 from ..design._grid import AXIS, some
-from ..design._model import UNSEEN, Model
+from ..design._model import Model
 from ..design._settings import STOPOVER, Settings
 from ._boundary import boundary_probes, off_the_boundary
-from ._curvature import Curvature, analyse, flatness
+from ._curvature import Curvature, analyse, flatness, none_unseen
 from ._likelihood import COUNTS, GENERAL, Likelihood, row_log_probs
 from ._optimiser import Optima, hessian, maximise, safe_inverse
 from ._starts import data_start, random_starts
@@ -168,12 +168,10 @@ def _finish(likelihood: Likelihood, theta: np.ndarray, iterations: int, restarts
             break
         theta, value, gradient = optima.theta[best], optima.value[best], optima.gradient[best]
         iterations += int(optima.iterations[best])
-    if UNSEEN in model.blocks:
-        block = model.blocks[UNSEEN]
+    if len(at_seen := none_unseen(model, curvature)):
         theta = theta.copy()
-        at_seen = np.linalg.norm(curvature.boundary[block], axis=1) > 0.5
-        theta[block] = np.where(at_seen, np.minimum(theta[block], _AT_SEEN), theta[block])
-        value = likelihood(theta[None])[0][0] if at_seen.any() else value
+        theta[at_seen] = np.minimum(theta[at_seen], _AT_SEEN)
+        value = likelihood(theta[None])[0][0]
     largest = float(np.abs(gradient).max(initial=0.0))
     return Fit(
         model,

@@ -12,6 +12,7 @@ from .._warnings import EstimabilityWarning
 from ..design._model import UNSEEN, Model
 from ..design._sample import distinct_rows
 from ..design._settings import CJS, CLOSED
+from ..fitting._curvature import none_unseen
 from ..fitting._fit import Fit
 from ._boundary import relaxed
 from ._captures import CaptureCounter
@@ -41,7 +42,7 @@ class AbundanceCells:
         breakdown = read_by(model, data, by)
         if alive and (not model.study.nested or "time" in breakdown):
             raise ValueError("alive=True counts the animals of a multi-period stopover model by period or tenure.")
-        self.data = data
+        self.data, self._by, self._alive = data, by, alive
         self.design = design = model.apply(data, breakdown.covariates)
         self.has_size = UNSEEN in model.blocks and (same_sample(model, data) if has_size is None else has_size)
         stratum, strata = strata_of(design, data, breakdown.covariates)
@@ -56,6 +57,10 @@ class AbundanceCells:
         by_time = "time" in breakdown or ("period" in breakdown and len(model.study.lengths) > 1)
         by_state = "state" in breakdown and len(model.study.states) > 1
         self.is_whole = not (by_state if model.settings.kind == CLOSED else by_time)
+
+    def without_size(self) -> "AbundanceCells":
+        """The same cells, with the unseen animals inferred from the probabilities alone."""
+        return AbundanceCells(self.design.model, self.data, self._by, self._alive, False) if self.has_size else self
 
     def pools(self) -> np.ndarray:
         """A number for each cell, shared by those that differ only in their state."""
@@ -116,8 +121,7 @@ def unknown_abundances(model: Model, slopes: Linearised, stacklevel: int = 3) ->
 
 def _with_most_unseen(fit: Fit, cells: AbundanceCells, level: float, c_hat: float) -> np.ndarray | float:
     """At N = n the Hessian allows no unseen animals at all, so their upper limit comes from the profile."""
-    block, theta = fit.model.blocks[UNSEEN], fit.theta.copy()
-    positions = block.start + np.flatnonzero(np.linalg.norm(fit.curvature.boundary[block], axis=1) > 0.5)
+    theta, positions = fit.theta.copy(), none_unseen(fit.model, fit.curvature)
     for position in positions:
         theta[position] = min(coefficient_limit(fit, position, 1, level, c_hat), 100.0)
     return cells(theta[None])[0] if len(positions) else 0.0

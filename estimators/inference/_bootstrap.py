@@ -9,10 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tfpcr.data import encode_histories
-
 from .._warnings import EstimabilityWarning
-from ..design._model import UNSEEN
 from ..fitting._fit import Fit
 from ..fitting._record import FORMAT_VERSION, fit_from_plain, fit_to_plain
 from ._abundance import AbundanceCells, unknown_abundances
@@ -20,7 +17,7 @@ from ._batches import check_resamples, run_batches
 from ._delta import linearise, normal_quantile, with_columns
 from ._estimates import ParameterCells
 from ._identity import same_sample
-from ._resampling import batch_size, resampled, seen_by_group, simulated, warn_of_failures
+from ._resampling import batch_size, resampled, simulated, warn_of_failures
 from ._simulation import generator
 
 METHODS = ("nonparametric", "parametric")
@@ -30,7 +27,6 @@ _AT_ONCE = 250  # replicates whose tables are evaluated together
 class _Draws(NamedTuple):
     theta: np.ndarray  # [B, size]
     converged: np.ndarray  # [B]
-    seen: np.ndarray  # [B, groups]
     size: np.ndarray  # [B]
     weights: np.ndarray  # [B, R] with fixed_n, otherwise [B, 0]
 
@@ -49,7 +45,8 @@ class Bootstrap:
     coef : DataFrame of shape (n_resamples, n_coefficients)
         Each replicate's ``coef_``.
     population_size : ndarray of shape (n_resamples,)
-        Each replicate's ``population_size_``.
+        Each replicate's ``population_size_``. For an interval use `predict_abundance`: the percentiles of these
+        lie too low when few animals go unseen.
     """
 
     __module__ = "tfpcr.estimators"
@@ -99,8 +96,8 @@ class Bootstrap:
         """The estimator's ``predict_abundance`` table, with bootstrap errors and percentile intervals.
 
         As there, the interval is for the number that was really present: each draw applies a replicate's
-        estimates to the real histories, and adds the chance that remains about who was there. With
-        ``fixed_n=True`` each draw is instead the replicate's own estimate, as in the papers.
+        probabilities to the real histories, and adds the chance that remains about how many went unseen and who
+        was where. With ``fixed_n=True`` each draw is instead the replicate's own estimate, as in the papers.
 
         Parameters
         ----------
@@ -114,7 +111,7 @@ class Bootstrap:
             ``estimate`` is that of the original fit.
         """
         self._check_level(level)
-        cells = self._abundance_cells(X, by, alive)
+        cells = AbundanceCells(self._fit.model, self._fit.model.encode(X), by, alive)
         estimate = cells(self._fit.theta[None])[0]
         only_flat = self._fit.curvature._replace(spread=self._fit.curvature.spread[:, :0])
         slopes = linearise(replace(self._fit, curvature=only_flat), cells, estimate)
@@ -128,12 +125,7 @@ class Bootstrap:
 
         The chance in them is drawn for each row alone, so choose ``by`` rather than adding rows up.
         """
-        return self._abundance_draws(self._abundance_cells(X, by, alive))
-
-    def _abundance_cells(self, X: Any, by: str | Sequence[str] | None, alive: bool) -> AbundanceCells:
-        model = self._fit.model
-        data = model.data if X is None else encode_histories(X, ignore_states=model.settings.ignore_states)
-        return AbundanceCells(model, data, by, alive)
+        return self._abundance_draws(AbundanceCells(self._fit.model, self._fit.model.encode(X), by, alive))
 
     def _blocks(self) -> list[np.ndarray]:
         good = np.flatnonzero(self._draws.converged)
@@ -150,19 +142,15 @@ class Bootstrap:
         sample = cells.design.sample
         as_resampled = self.fixed_n and len(sample.codes) == draws.weights.shape[1] and same_sample(model, cells.data)
         as_resampled = as_resampled and sample.profiles == model.design.sample.profiles
+        # A replicate's own N is skewed downwards, by how many it saw, but the real unseen are skewed upwards.
+        without_size = cells.without_size()
         values = np.full((self.n_resamples, len(cells.cells)), np.nan)
         for rows in self._blocks():
-            theta = draws.theta[rows]
             if as_resampled:
-                values[rows] = cells(theta, draws.weights[rows].astype(float))
-                continue
-            if cells.has_size:  # the replicate's N, less the animals that were really seen
-                block = model.blocks[UNSEEN]
-                with np.errstate(divide="ignore"):
-                    more = draws.seen[rows] - seen_by_group(cells.design, sample.freq)
-                    theta[:, block] = np.log(np.maximum(np.exp(theta[:, block]) + more, 0.0))
-            mean, noise, known = cells.totals(theta, errors=True)
-            values[rows] = known + _draw_counts(mean - known, noise, random)
+                values[rows] = cells(draws.theta[rows], draws.weights[rows].astype(float))
+            else:
+                mean, noise, known = without_size.totals(draws.theta[rows], errors=True)
+                values[rows] = known + _draw_counts(mean - known, noise, random)
         return values
 
     def _check_level(self, level: float) -> None:
@@ -223,7 +211,7 @@ def _draw(fit: Fit, count: int, random: np.random.Generator, method: str, fixed_
     with np.errstate(invalid="ignore"):
         size = AbundanceCells(fit.model, found.data, [], has_size=True)(found.theta, found.weights)[:, 0]
     kept = found.weights.astype(np.min_scalar_type(int(found.weights.max())))[:, : None if fixed_n else 0]
-    return _Draws(found.theta, found.converged, seen_by_group(found.design, found.weights), size, kept.copy())
+    return _Draws(found.theta, found.converged, size, kept.copy())
 
 
 def _draw_counts(mean: np.ndarray, variance: np.ndarray, random: np.random.Generator) -> np.ndarray:

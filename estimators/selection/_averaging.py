@@ -85,7 +85,7 @@ class ModelAverage:
     ) -> pd.DataFrame:
         """Averaged abundance. The arguments and the table are those of the estimators' ``predict_abundance``."""
         best = next(iter(self.models.values()))
-        counter = AbundanceCells(best._fitted.model, best._encode(X), by, alive)
+        counter = AbundanceCells(best._fitted.model, best._fitted.model.encode(X), by, alive)
         keys = list(counter.cells.columns)
         self._check_calendar(keys)
         options = {"alive": alive, "level": level, "c_hat": self.c_hat}

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import nbinom
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from tfpcr.estimators import CJS, ClosedMultiState, EstimabilityWarning
@@ -84,9 +85,18 @@ def test_tables_are_the_percentiles_of_the_draws(m0, boot):
     np.testing.assert_allclose(boot.estimate_draws("capture")[:, 0], capture)
     for table, draws in [
         (boot.estimates("capture", level=0.9), capture),
-        (boot.predict_abundance(by=[], level=0.9), boot.population_size),
+        (boot.predict_abundance(by=[], level=0.9), boot.abundance_draws(by=[])[:, 0]),
     ]:
         np.testing.assert_allclose(table[ERRORS].iloc[0], [np.std(draws, ddof=1), *np.sort(draws)[[49, 949]]])
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_with_capture_known_the_unseen_are_negative_binomial(method):
+    X = closed_sample(100, 0.5, seed=2)
+    model = ClosedMultiState(fixed={"capture": 0.5}).fit(X)
+    unseen = model.bootstrap(4000, method, random_state=0).abundance_draws(by=[])[:, 0] - len(X)
+    exact = nbinom(len(X), 1 - 0.5 ** len(X["ch"].iloc[0]))
+    np.testing.assert_allclose((unseen[:, None] <= np.arange(10)).mean(axis=0), exact.cdf(np.arange(10)), atol=0.025)
 
 
 def test_other_data_get_the_error_of_the_delta_method(m0, boot):
@@ -117,7 +127,9 @@ def test_failures_are_counted_and_keep_their_place(m0):
     assert 0 < result.n_failed == (~result.converged).sum() < 160
     for draws in (result.coef.iloc[:, 0], result.population_size, result.abundance_draws(by=[])[:, 0]):
         np.testing.assert_array_equal(np.isnan(draws), ~result.converged)
-    assert result.predict_abundance(by=[])["se"].item() == pytest.approx(np.nanstd(result.population_size, ddof=1))
+    assert result.predict_abundance(by=[])["se"].item() == pytest.approx(
+        np.nanstd(result.abundance_draws(by=[]), ddof=1)
+    )
 
 
 @pytest.mark.filterwarnings("ignore::tfpcr.estimators.EstimabilityWarning")
