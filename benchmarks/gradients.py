@@ -2,10 +2,11 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import Result, check_same, in_r, median_time
+from harness import Result, check_same, in_turns, median_time, r_on_request
 from simulated import OCCASIONS, PERIODS, long_stopover
 from tfpcr.estimators import MultiPeriodStopover
 from tfpcr.estimators.fitting._likelihood import Likelihood
@@ -45,13 +46,15 @@ def against_tmb(data: Path | None) -> Iterator[Result]:
             beta = transform @ (model._fitted.theta + 0.1)
             for name, table in {"within": within, "animals": animals, "freq": freq, "beta": beta}.items():
                 np.savetxt(f"{folder}/{name}.txt", table, "%.17g")
-            seconds, value, *gradient = in_r("TMB", "stopover_tmb.R", folder)
+            with r_on_request("TMB", "stopover_tmb.R", folder) as tmb:
+                _, value, *gradient = tmb()
+                seconds = in_turns(partial(median_time, evaluate, 15), lambda: tmb()[0], 15)
             our_value, our_gradient = (part[0] for part in evaluate(0.1))
             check_same("value", our_value, value, 1e-9 * abs(value))
             check_same("gradient", 0.0, np.abs(our_gradient - gradient @ transform).max(), 1e-6)
             work = f"value and gradient, 12 x 20 occasions, retention by age, N = {size:,}"
             note = "periods pooled on both sides" if pooled else "periods kept apart on both sides"
-            yield Result(work, "TMB", median_time(evaluate, 201), seconds, target, note)
+            yield Result(work, "TMB", *seconds, target, note)
 
 
 def _stock(initial: tf.Tensor, transition: tf.Tensor, observation: tfd.Distribution, steps: int) -> tfd.Distribution:
@@ -103,6 +106,7 @@ def against_stock(data: Path | None) -> Iterator[Result]:
 
     orderings = np.log(unseen + np.arange(1, len(codes) + 1)).sum()
     check_same("value", evaluate()[0][0], float(value_and_gradient(matrices)[0]) + orderings, 1e-6)
-    theirs = median_time(lambda: value_and_gradient(matrices), 11)
+    stock = partial(value_and_gradient, matrices)
+    seconds = in_turns(partial(median_time, evaluate, 21), partial(median_time, stock, 1), 15)
     work = "value and gradient, capture by age too (the general route)"
-    yield Result(work, "stock TFP HMM, zeros floored", median_time(evaluate, 101), theirs, 50)
+    yield Result(work, "stock TFP HMM, zeros floored", *seconds, 50, "periods kept apart on both sides")

@@ -2,10 +2,12 @@
 
 import json
 import shutil
+import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,6 +57,12 @@ def median_time(function: Callable[[], Any], repeats: int) -> float:
     return sorted(timed(function)[0] for _ in range(repeats))[repeats // 2]
 
 
+def in_turns(ours: Callable[[], float], theirs: Callable[[], float], turns: int) -> tuple[float, float]:
+    """The median of each side's timings. They take turns, because a shared machine's speed drifts."""
+    mine, other = zip(*((ours(), theirs()) for _ in range(turns)), strict=True)
+    return statistics.median(mine), statistics.median(other)
+
+
 def check_same(what: str, ours: float, theirs: float, tolerance: float) -> None:
     if not abs(ours - theirs) <= tolerance:
         raise AssertionError(f"{what}: tfpcr gives {ours!r} and the other {theirs!r}.")
@@ -73,12 +81,34 @@ def in_fresh_python(function: Callable, *arguments: Any) -> Any:
     return json.loads(_last_line([sys.executable, "-W", "ignore", "-c", code]))
 
 
-def in_r(package: str, script: str, *arguments: Any) -> list[float]:
-    """Run an R script and read the numbers on its last line."""
+def _r_command(package: str, script: str, arguments: tuple) -> list[str]:
     probe = ["Rscript", "-e", f"quit(status = !nzchar(system.file(package = '{package}')))"]
     if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
         raise Skipped(f"the R package {package} is not installed")
-    return [float(word) for word in _last_line(["Rscript", script, *map(str, arguments)]).split()]
+    return ["Rscript", script, *map(str, arguments)]
+
+
+def in_r(package: str, script: str, *arguments: Any) -> list[float]:
+    """Run an R script and read the numbers on its last line."""
+    return [float(word) for word in _last_line(_r_command(package, script, arguments)).split()]
+
+
+@contextmanager
+def r_on_request(package: str, script: str, *arguments: Any) -> Iterator[Callable[[], list[float]]]:
+    """Keep an R script running. It answers each line that it reads with the word "result" and some numbers."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(_r_command(package, script, arguments), text=True, cwd=HERE, **pipes) as process:
+
+        def request() -> list[float]:
+            print(file=process.stdin, flush=True)
+            said = []
+            for line in process.stdout:
+                if line.startswith("result"):
+                    return [float(word) for word in line.split()[1:]]
+                said.append(line)
+            raise RuntimeError(f"{script} failed:\n{''.join(said)[-2000:]}")
+
+        yield request
 
 
 def data_file(folder: Path | None, name: str) -> str:

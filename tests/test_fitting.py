@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
+from scipy.special import expit
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from tfpcr.estimators import CJS, ClosedMultiState, MultiPeriodStopover
 from tfpcr.estimators.design._model import Model
 from tfpcr.estimators.design._settings import Settings
-from tfpcr.estimators.fitting import _packing
+from tfpcr.estimators.fitting import _likelihood, _packing
 from tfpcr.estimators.fitting._likelihood import COUNTS, GENERAL, Likelihood
 from tfpcr.estimators.fitting._optimiser import maximise
 from tfpcr.estimators.fitting._starts import data_start
@@ -89,6 +90,31 @@ def test_a_long_gap_that_underflows_the_counts_is_fitted_exactly():
     model = CJS(fixed={"survival": 1}).fit(X)
     assert model.converged_
     assert 1 - model.estimates("capture")["estimate"].item() == pytest.approx(100 / (10_001 * 101), rel=1e-5)
+
+
+@pytest.mark.parametrize("eta", [-2.0, -12.0, -15.0, -40.0])
+def test_the_general_route_is_exact_however_unlikely_a_history(eta):
+    # Fifty captures have a probability of about exp(50 eta), which underflows from -15 on.
+    X = ["1" * 50 + "0" * 10, "1" + "0" * 59]
+    design = Model(Settings("closed"), encode_histories(X)).design
+    theta = np.linalg.solve(design.model.transform(), [eta, 0.0])
+    value, gradient = Likelihood(design, route=GENERAL)(theta[None])
+    captures, chances = 51, 3 * 60  # one animal is unseen
+    assert value[0] == pytest.approx(np.log(6) + captures * eta - chances * np.logaddexp(0, eta), rel=1e-12)
+    slope = np.linalg.solve(design.model.transform().T, gradient[0])[0]
+    assert slope == pytest.approx(captures - chances * expit(eta), rel=1e-12)
+
+
+@pytest.mark.parametrize("route", [COUNTS, GENERAL])
+@pytest.mark.parametrize("kept", [True, False])
+def test_each_replicate_has_the_likelihood_of_its_own_weights(route, kept, X, monkeypatch):
+    design = Model(Settings("stopover", occasions=[3, 1, 3], likelihood="conditional"), encode_histories(X)).design
+    random, order = np.random.default_rng(0), np.array([2, 0, 0, 1])
+    freq, theta = 1.0 * random.poisson(1.0, (3, len(design.sample.codes))), random.normal(size=(4, design.model.size))
+    alone = [Likelihood(design, freq[[b]], GENERAL)(row[None]) for b, row in zip(order, theta, strict=True)]
+    monkeypatch.setattr(_likelihood, "_LARGEST_TABLES", _likelihood._LARGEST_TABLES * kept)
+    for found, wanted in zip(Likelihood(design, freq, route)(theta, order), zip(*alone, strict=True), strict=True):
+        assert_allclose(found, np.concatenate(wanted), rtol=1e-10, atol=1e-10)
 
 
 @pytest.mark.filterwarnings("ignore::tfpcr.estimators.EstimabilityWarning")

@@ -119,20 +119,24 @@ class Assembly:
             predictors = {name: p.trimmed({"last": 1}) for name, p in predictors.items()}
         blocks = {name: model.blocks.get(name, slice(0)) for name in predictors}
 
+        sizes = {name: math.prod(self._grids[name]) * len(profiles) for name in predictors}
+        estimated = [name for name, block in blocks.items() if block.stop > (block.start or 0)]
+
         def evaluate(theta: np.ndarray) -> tuple[dict[str, np.ndarray], Callable]:
-            batch = (len(theta), len(profiles))
-            linked = {name: predictor(theta[:, blocks[name]]) for name, predictor in predictors.items()}
-            arrays = {
-                name: np.broadcast_to(value, (*batch, *self._grids[name])).reshape(*batch, *self.shapes[name])
-                for name, (value, _) in linked.items()
-            }
+            batch, arrays, pulls = (len(theta), len(profiles)), {}, {}
+            for name, predictor in predictors.items():
+                value, pull = predictor(theta[:, blocks[name]])
+                pulls[name] = pull, value.shape
+                if value.size < len(theta) * sizes[name]:
+                    value, narrow = np.empty((*batch, *self._grids[name])), value
+                    value[:] = narrow
+                arrays[name] = value.reshape(*batch, *self.shapes[name])
 
             def pull_back(gradients: Mapping[str, np.ndarray]) -> np.ndarray:
-                total = np.zeros_like(theta)
-                for name, (value, pull) in linked.items():
-                    if blocks[name].stop > (blocks[name].start or 0):
-                        gradient = gradients[name].reshape(*batch, *self._grids[name])
-                        total[:, blocks[name]] = pull(sum_onto(gradient, value.shape))
+                total = np.zeros(theta.shape)
+                for name in estimated:
+                    pull, shape = pulls[name]
+                    total[:, blocks[name]] = pull(sum_onto(gradients[name].reshape(*batch, *self._grids[name]), shape))
                 return total
 
             return arrays, pull_back

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,8 +12,15 @@ from ._links import Linked, cumulative_link, log_link, logit_link, multinomial_l
 
 def sum_onto(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Undo broadcasting from ``shape``, which has the same rank."""
-    axes = tuple(axis for axis, size in enumerate(shape) if size == 1 and array.shape[axis] != 1)
+    if array.shape == shape:
+        return array
+    axes = _spread_axes(array.shape, shape)
     return array.sum(axis=axes, keepdims=True) if axes else array
+
+
+@lru_cache(maxsize=1024)
+def _spread_axes(wide: tuple[int, ...], narrow: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(axis for axis, size in enumerate(narrow) if size == 1 and wide[axis] != 1)
 
 
 @dataclass(frozen=True)

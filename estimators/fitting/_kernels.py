@@ -9,6 +9,8 @@ import numpy as np
 from tfpcr.distributions import MixedHistory, MultiPeriodHistory
 from tfpcr.distributions._arrays import weighted
 from tfpcr.distributions._backend import tf
+from tfpcr.distributions._chain import chain_log_prob
+from tfpcr.distributions._unscaled import LEAST_EXACT, unscaled_log_prob
 from tfpcr.distributions.counts import HistoryCounts
 from tfpcr.distributions.observed import log_prob_seen
 
@@ -65,26 +67,30 @@ def _traced(kernel: Kernel, structure: Structure, shapes: tuple, layout: _Layout
     return Graph(graph, specs)
 
 
-def value_and_gradient(build: Callable, arrays: dict, data: tuple, unseen_term: str | None) -> tuple:
-    """Log-likelihood ``[B]``, log L0 ``[B, slots]`` and the gradient for each array.
+def value_and_gradient(build: Callable, arrays: dict, data: tuple, unseen_term: str | None, scaled: bool) -> tuple:
+    """Log-likelihood ``[B]``, log L0 ``[B, slots]``, whether they are exact, and the gradient for each array.
 
     ``data`` is (table, freq, weight). With ``unseen_term`` "full", ``weight [B, slots]`` animals went
-    unseen; with "conditional", that many are conditioned on having been seen.
+    unseen; with "conditional", that many are conditioned on having been seen. Histories so
+    unlikely that they may underflow are exact only if ``scaled``, which is slower.
     """
-    table, freq, weight = data
+    (table, freq, weight), is_exact = data, tf.constant(True)
     with tf.GradientTape(watch_accessed_variables=False) as tape:
         tape.watch(arrays)
         history = build(arrays)
         if isinstance(table, HistoryCounts):
             total, log_unseen = history._counts_log_prob(table)
         else:
-            log_probs = history._history_log_prob(table)
+            log_probs = history._history_log_prob(table, chain_log_prob if scaled else unscaled_log_prob)
             total, log_unseen = tf.reduce_sum(weighted(freq, log_probs), axis=0), log_probs[0]
+            if not scaled:
+                is_exact = ~tf.reduce_any((log_probs < LEAST_EXACT) & (freq > 0.0))
+                is_exact &= unseen_term != "full" or ~tf.reduce_any((log_unseen < LEAST_EXACT) & (weight > 0.0))
         if unseen_term is not None:
             total += weighted(weight, log_unseen if unseen_term == "full" else -log_prob_seen(log_unseen))
         value = tf.reduce_sum(total, axis=1)
     gradients = tape.gradient(value, list(arrays.values()), unconnected_gradients=tf.UnconnectedGradients.ZERO)
-    return value, log_unseen, *map(tf.convert_to_tensor, gradients)
+    return value, log_unseen, is_exact, *map(tf.convert_to_tensor, gradients)
 
 
 def log_probs(build: Callable, arrays: dict, table: Any) -> tf.Tensor:

@@ -1,13 +1,14 @@
 """The log-likelihood of a design and its gradient, for a batch of coefficient vectors."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betaln, digamma, gammaln
 
 from tfpcr.distributions._counts import is_countable
-from tfpcr.distributions.counts import Tabulator
+from tfpcr.distributions.counts import Tabulator, map_tables
 
 from ..design._assembly import Assembly
 from ..design._model import UNSEEN, Design
@@ -27,8 +28,8 @@ class _Part(NamedTuple):
 
     owner: np.ndarray  # [slots]
     evaluate: Callable  # from coefficients to arrays
-    data: Callable[[np.ndarray], tuple[Any, Any]]  # from weights [B, R + 1] to (table, freq)
-    seen: Callable[[np.ndarray], np.ndarray]  # from those weights to animals [B, slots]
+    data: Callable[[Any], tuple[Any, Any]]  # from an index of replicates to (table, freq)
+    seen: np.ndarray  # [replicates, slots]: animals
     hosts: np.ndarray  # [slots, groups]: 1 for the slot that stands for a group's unseen animals
     numbers: int
 
@@ -52,6 +53,7 @@ class Likelihood:
         self.seen_in_group = self._freq[:, :-1] @ in_group
         self.animals = float(self._freq.sum(axis=1).mean())
         self._row_numbers = numbers_per_row(self._assembly)
+        self._scaled = False
         self.use_route(route or self._cheaper_route())
 
     def use_route(self, route: str) -> None:
@@ -64,9 +66,6 @@ class Likelihood:
             waiting &= ~member.any(axis=0)
             self._parts[position] = part._replace(hosts=(member & (np.cumsum(member, axis=0) == 1)).astype(float))
         self.numbers = sum(part.numbers for part in self._parts)
-        self._only_data = None
-        if len(self._freq) == 1:
-            self._only_data = [part.data(self._freq) for part in self._parts]
 
     def __call__(self, theta: np.ndarray, replicate: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Values ``[B]`` and gradients ``[B, size]``; row b of ``theta`` goes with ``freq[replicate[b]]``."""
@@ -81,23 +80,17 @@ class Likelihood:
         with np.errstate(all="ignore"):  # a wild trial point may overflow; its value is then -inf
             unseen = np.exp(theta[:, block])
             log_unseen = np.zeros_like(unseen)
-            for position, part in enumerate(self._parts):
+            for part in self._parts:
                 for rows in batches(len(theta), part.numbers):
-                    freq = self._freq if self._only_data else self._freq[replicate[rows]]
-                    table, weights = self._only_data[position] if self._only_data else part.data(freq)
-                    weight = part.seen(freq) if self._unseen_term == "conditional" else unseen[rows] @ part.hosts.T
+                    chosen = slice(None) if len(self._freq) == 1 else replicate[rows]
+                    weight = part.seen[chosen] if self._unseen_term == "conditional" else unseen[rows] @ part.hosts.T
                     arrays, pull_back = part.evaluate(theta[rows])
-                    total, log_zero, *gradients = _kernels.run(
-                        _kernels.value_and_gradient,
-                        self._assembly.structure,
-                        arrays,
-                        (table, weights, weight if self._unseen_term else None),
-                        self._unseen_term,
-                    )
+                    data = (*part.data(chosen), weight if self._unseen_term else None)
+                    total, log_zero, gradients = self._run(arrays, data)
                     if self._unseen_term == "conditional":
                         total = np.where(((weight > 0) & (log_zero > -_RAREST_SEEN)).any(axis=1), -np.inf, total)
                     value[rows] += total
-                    gradient[rows] += pull_back(dict(zip(arrays, gradients, strict=True)))
+                    gradient[rows] += pull_back(gradients)
                     slot, group = np.nonzero(part.hosts)
                     log_unseen[rows, group] = log_zero[:, slot]
             seen = self.seen_in_group[replicate]
@@ -108,9 +101,20 @@ class Likelihood:
         usable &= (unseen * _RAREST_SEEN <= seen + 1).all(axis=1)
         return np.where(usable, value, -np.inf), np.where(usable[:, None], gradient, 0.0), log_unseen
 
+    def _run(self, arrays: dict, data: tuple) -> tuple[np.ndarray, np.ndarray, dict]:
+        """One call of the kernel. Once a history has come near to underflow, all are scaled."""
+        options = (self._unseen_term, self._scaled)
+        total, log_zero, is_exact, *gradients = _kernels.run(
+            _kernels.value_and_gradient, self._assembly.structure, arrays, data, *options
+        )
+        if is_exact:
+            return total, log_zero, dict(zip(arrays, gradients, strict=True))
+        self._scaled = True
+        return self._run(arrays, data)
+
     def _table_numbers(self) -> int:
         sizes = self.model.study.sizes
-        return self.design.sample.profiles * sizes["period"] * (sizes["time"] * sizes["state"]) ** 2
+        return self.design.sample.profiles * self._assembly.periods * (sizes["time"] * sizes["state"]) ** 2
 
     def _cheaper_route(self) -> str:
         sample, study = self.design.sample, self.model.study
@@ -120,7 +124,7 @@ class Likelihood:
             return GENERAL
         # Estimated costs in microseconds, not calibrated. They decide only the speed: both routes are exact.
         cells = study.sizes["time"] * study.sizes["state"]
-        counts = self._table_numbers() * self._assembly.periods / study.sizes["period"] * (0.1 + cells / 2000)
+        counts = self._table_numbers() * (0.1 + cells / 2000)
         general = 60.0 * (study.sizes["time"] + study.sizes["period"])
         general += len(sample.codes) * self._row_numbers * (0.03 if study.nested else 0.08)
         return COUNTS if counts < general else GENERAL
@@ -131,24 +135,26 @@ class Likelihood:
         codes = study.nest(sample.codes)
         if study.nested:  # the tables find a removal by the last code
             codes[:, -1, -1] = np.where(sample.codes[:, -1] == NOT_LOOKED_FOR, NOT_LOOKED_FOR, codes[:, -1, -1])
-        tabulate = Tabulator(codes, study.sizes["state"], sample.profile, sample.profiles)
-        starts, pooled = np.searchsorted(sample.profile, profiles), study.sizes["period"] // self._assembly.periods
+        pooled, numbers, freq = self._assembly.periods == 1, self._table_numbers(), self._freq[:, :-1]
+        tabulate = Tabulator(codes, study.sizes["state"], sample.profile, sample.profiles, pooled)
+        kept = map_tables(np.ascontiguousarray, tabulate(freq)) if len(freq) * numbers <= 2 * _LARGEST_TABLES else None
         return _Part(
             owner=profiles,
             evaluate=self._assembly.for_profiles(profiles),
-            data=lambda freq: (tabulate(freq[:, :-1]), None),
-            seen=lambda freq: np.add.reduceat(freq, starts, axis=1),
+            data=lambda chosen: (map_tables(itemgetter(chosen), kept) if kept else tabulate(freq[chosen]), None),
+            seen=np.add.reduceat(freq, np.searchsorted(sample.profile, profiles), axis=1),
             hosts=np.empty(0),
-            numbers=self._table_numbers() // (1 if len(self._freq) > 1 else pooled),
+            numbers=numbers,
         )
 
     def _general_parts(self) -> list[_Part]:
         def part(owner: np.ndarray, rows: np.ndarray, table: Any) -> _Part:
+            freq = np.ascontiguousarray(self._freq[:, rows].swapaxes(0, 1))
             return _Part(
                 owner=owner,
                 evaluate=self._assembly.for_profiles(owner),
-                data=lambda freq: (table, freq[:, rows].swapaxes(0, 1)),
-                seen=lambda freq: freq[:, rows].sum(axis=1),
+                data=lambda chosen: (table, freq[:, chosen]),
+                seen=freq.sum(axis=0),
                 hosts=np.empty(0),
                 numbers=rows.size * self._row_numbers + len(owner) * self._assembly.numbers,
             )

@@ -14,6 +14,7 @@ Objective = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 _LONGEST_STEP = 3.0  # on the link scale; a longer one could land on a plateau where gradients vanish
 _MOST_FAILURES = 25
+_MOST_SHORTENED = 4
 _NOISE = 1e-13
 
 
@@ -44,7 +45,7 @@ def maximise(
     theta = start.copy()
     value, gradient = objective(theta, np.arange(count))
     inverses = np.tile(inverse, (count, 1, 1))
-    length, failures, iterations = np.ones(count), np.zeros(count, int), np.zeros(count, int)
+    length, (failures, shortened, iterations) = np.ones(count), np.zeros((3, count), int)
     while True:
         state = Optima(theta, value, gradient, iterations)
         going = np.isfinite(value) & ~state.converged(tol) & (iterations < max_iter) & (failures < _MOST_FAILURES)
@@ -52,6 +53,10 @@ def maximise(
             return state
         at = np.flatnonzero(going)
         step = np.einsum("bij,bj->bi", inverses[at], gradient[at])
+        # A direction that has run onto a plateau asks for endless steps, and shortening those stalls all others.
+        shortened[at] = np.where(np.abs(step).max(axis=1) > _LONGEST_STEP, shortened[at] + 1, 0)
+        if (stuck := shortened[at] >= _MOST_SHORTENED).any():
+            inverses[at[stuck]], shortened[at[stuck]], step[stuck] = inverse, 0, gradient[at[stuck]] @ inverse
         step *= (length[at] / np.maximum(np.abs(step).max(axis=1) / _LONGEST_STEP, 1.0))[:, None]
         new_value, new_gradient = objective(theta[at] + step, at)
         slope, new_slope = (gradient[at] * step).sum(axis=1), (new_gradient * step).sum(axis=1)
@@ -62,8 +67,8 @@ def maximise(
         accepted = (slope > 0) & ((gain >= 1e-4 * slope) | flat)
 
         with np.errstate(all="ignore"):
-            parabola = np.nan_to_num(slope / (2 * (slope - gain)))
-        length[at] = np.where(accepted, 1.0, length[at] * np.clip(parabola, 0.1, 0.5))
+            parabola = slope / (2 * (slope - gain))
+        length[at] = np.where(accepted, 1.0, length[at] * np.minimum(np.fmax(parabola, 0.1), 0.5))
         failures[at] = np.where(accepted, 0, failures[at] + 1)
         inverses[at[slope <= 0]] = inverse
 

@@ -26,14 +26,16 @@ def pooled_weights(design: Design, freq: np.ndarray, replicate: np.ndarray, coun
 
 
 def fit_replicates(
-    design: Design, weights: np.ndarray, starts: np.ndarray, inverse: np.ndarray | None = None
+    design: Design, weights: np.ndarray, starts: np.ndarray, inverse: np.ndarray | None = None, rough: bool = False
 ) -> tuple[Optima, np.ndarray]:
     """Fit each row of ``weights [B, R]`` from each of ``starts [S, size]``, and keep its best.
 
     ``inverse`` is a guess at the estimates' covariance. Returns the optima, and which of them converged.
+    With ``rough`` they stop as soon as they count as that, which spares a third of the steps.
     """
     model, likelihood = design.model, Likelihood(design, weights)
-    tol, count = tolerance(likelihood), len(weights)
+    accepted, count = 100 * tolerance(likelihood), len(weights)
+    tol = accepted if rough else tolerance(likelihood)
     if inverse is None:
         typical = Likelihood(design, weights.mean(axis=0, keepdims=True), likelihood.route)
         inverse = safe_inverse(hessian(typical, starts[0], central=False), 0.5)
@@ -62,7 +64,7 @@ def fit_replicates(
     again = np.flatnonzero(~best.converged(tol) | (np.abs(inner - best.theta).max(axis=1, initial=0.0) > _EXTREME - 4))
     if len(again):
         keep_better(climb(inner[again], again), again)
-    return best, best.converged(100 * tol)
+    return best, best.converged(accepted)
 
 
 def fit_together(settings: Settings, datasets: Sequence[Encoded]) -> Iterator[Fit]:

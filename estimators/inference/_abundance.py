@@ -17,10 +17,11 @@ from ..fitting._fit import Fit
 from ._boundary import relaxed
 from ._captures import CaptureCounter
 from ._cells import has_run_off, read_by, strata_of, tidy_cells
-from ._counted import count_limits
+from ._counted import count_limits, mixture_limits
 from ._delta import Linearised, check_c_hat, linearise, log_normal_interval, with_columns
 from ._identity import same_sample
 from ._occupancy import OccupancyCounter, Totals
+from ._posterior import WeightedDraws, posterior_draws
 from ._profile import coefficient_limit
 
 
@@ -85,7 +86,9 @@ def abundance_table(fit: Fit, cells: AbundanceCells, level: float, c_hat: float)
     if (inner := relaxed(fit)) is not None:
         _, inner_se, inner_lower, inner_upper = _errors(inner, cells, level, c_hat)
         se, lower, upper = np.fmax(se, inner_se), np.fmin(lower, inner_lower), np.fmax(upper, inner_upper)
-    if cells.has_size:
+    if not cells.is_whole and (draws := posterior_draws(fit, c_hat)) is not None:
+        lower, upper = _sampled_limits(fit, cells, draws, level, c_hat)
+    elif cells.has_size:
         upper = np.maximum(upper, _with_most_unseen(fit, cells, level, c_hat))
     return with_columns(cells.cells, slopes.value, se * unknown, lower * unknown, upper * unknown)
 
@@ -102,6 +105,16 @@ def _errors(
     known = np.minimum(known, estimate)
     lower, upper = count_limits(estimate - known, np.sqrt(c_hat) * slopes.spread, c_hat * noise, cells.pools(), level)
     return slopes, np.sqrt(variance), np.minimum(known + lower, estimate), np.maximum(known + upper, estimate)
+
+
+def _sampled_limits(
+    fit: Fit, cells: AbundanceCells, draws: WeightedDraws, level: float, c_hat: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Limits of the count under the draws, stretched if need be to hold the estimate."""
+    estimate, (mean, noise, known) = cells(fit.theta[None])[0], cells.totals(draws.theta, errors=True)
+    known = known.min(axis=0)
+    lower, upper = known + np.maximum(mixture_limits(mean - known, c_hat * noise, draws.weight, level), 0.0)
+    return np.minimum(lower, estimate), np.maximum(upper, estimate)
 
 
 def unknown_abundances(model: Model, slopes: Linearised, stacklevel: int = 3) -> np.ndarray:

@@ -6,7 +6,7 @@ combined as their standard errors would be, separately below and above the estim
 """
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtr
 
 from ._delta import log_normal_interval, normal_quantile
 
@@ -41,3 +41,21 @@ def count_limits(
             by_chance = z * np.sqrt(noise) + side * np.minimum(skew, z * np.sqrt(noise) / 2)
             limits.append(np.maximum(excess + side * np.hypot(excess * np.expm1(side * both), by_chance), 0.0))
     return limits[0], limits[1]
+
+
+def mixture_limits(mean: np.ndarray, variance: np.ndarray, weight: np.ndarray, level: float) -> np.ndarray:
+    """Limits ``[2, cells]`` of a mixture of counts, whose parts ``[B, cells]`` have these weights ``[B]``.
+
+    Each part is skewed as a binomial or negative binomial with its mean and variance would be.
+    """
+    error = np.sqrt(variance) + _NOTHING
+    skew = np.clip((2 * variance / np.maximum(mean, _NOTHING) - 1) / error, -1.0, 1.0)
+    skew = np.where(np.abs(skew) < 1e-6, 1e-6, skew)
+    tails, reach = np.array([[1 - level], [1 + level]]) / 2, 3 * (normal_quantile(level) + 1) * error
+    low, high = (mean - reach).min(axis=0) * np.ones((2, 1)), (mean + reach).max(axis=0) * np.ones((2, 1))
+    while (high - low > 1e-7 * np.maximum(np.abs(high), 1.0)).any():
+        middle = (low + high) / 2
+        cube_root = np.cbrt(1 + skew / 2 * (middle[:, None] - mean) / error)  # Wilson and Hilferty's
+        is_below = weight @ ndtr(6 / skew * (cube_root - 1) + skew / 6) < tails
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    return (low + high) / 2

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from distribution_cases import CASES, COUNTABLE, Draw, stopover
 from tfpcr import distributions as tfc
 from tfpcr.distributions._backend import tf
+from tfpcr.distributions._unscaled import unscaled_log_prob
 
 
 def gradient(function, arrays):
@@ -41,6 +42,22 @@ def test_general_route(name):
     check_against_differences(lambda arrays: tf.reduce_sum(case.build(arrays).log_prob(histories)), case.arrays)
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_the_unscaled_recursion_equals_the_scaled_one(name):
+    case = CASES[name]
+
+    def unscaled(history, codes):
+        return history._history_log_prob(tf.constant(codes, tf.int32), unscaled_log_prob)
+
+    assert_allclose(unscaled(case.history, case.histories), case.history.log_prob(case.histories), rtol=1e-12)
+    histories = possible(case)
+    freq = np.arange(1.0, len(histories) + 1)
+    found = gradient(lambda a: tf.reduce_sum(freq * unscaled(case.build(a), histories)), case.arrays)
+    wanted = gradient(lambda a: tf.reduce_sum(freq * case.build(a).log_prob(histories)), case.arrays)
+    for argument in case.arrays:
+        assert_allclose(found[argument], wanted[argument], rtol=1e-9, atol=1e-9, err_msg=argument)
+
+
 @pytest.mark.parametrize("name", COUNTABLE)
 def test_counts_route_has_the_general_routes_gradient(name):
     case = CASES[name]
@@ -52,7 +69,7 @@ def test_counts_route_has_the_general_routes_gradient(name):
         assert_allclose(by_counts[argument], by_rows[argument], rtol=1e-9, err_msg=argument)
 
 
-@pytest.mark.parametrize("route", ["general", "counts"])
+@pytest.mark.parametrize("route", ["general", "unscaled", "counts"])
 def test_exact_at_zeros_and_ones(route):
     arrays = Draw(1).period(4, 2, ages=3)
     arrays["arrival"] = np.array([0.5, 0.0, 0.5, 0.0])
@@ -65,6 +82,8 @@ def test_exact_at_zeros_and_ones(route):
 
     def log_likelihood(values):
         history = case.build(values)
+        if route == "unscaled":
+            return tf.reduce_sum(history._history_log_prob(tf.constant(histories, tf.int32), unscaled_log_prob))
         return history.log_prob_counts(counts) if route == "counts" else tf.reduce_sum(history.log_prob(histories))
 
     check_against_differences(log_likelihood, arrays)

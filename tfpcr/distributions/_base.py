@@ -18,6 +18,7 @@ from ._backend import (
     tf,
     tfd,
 )
+from ._chain import Recursion, chain_log_prob
 from .counts import HistoryCounts
 
 
@@ -116,7 +117,7 @@ class History(tfd.Distribution):
             raise ValueError(f"Histories must end in shape {event}, but have shape {value.shape}.")
         return tf.cast(tf.ensure_shape(value, value.shape[: -len(event)] + event), tf.int32)
 
-    def _history_log_prob(self, codes: Tensor) -> Tensor:
+    def _history_log_prob(self, codes: Tensor, recursion: Recursion = chain_log_prob) -> Tensor:
         raise NotImplementedError
 
     def _unseen_log_prob(self) -> Tensor:

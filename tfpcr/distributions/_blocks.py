@@ -15,10 +15,10 @@ class Step(NamedTuple):
     move: Tensor | None  # [N, A, S, S]; None if nobody moves
     leave: Tensor  # [N, S, A, 1]: be present for the last time
     emit: Tensor  # [N, S, A, H]: give this step's observation; with loadings, [N, S, C, H]
-    loadings: Tensor | None = None  # [N, S, A, C]: the emission is loadings @ emit, which is far smaller
+    loadings: Tensor | None = None  # [N, S, C, A]: the emission is loadings' @ emit, which is far smaller
 
     def _age_axes(self) -> dict[str, int]:
-        axes = {"stay": -2, "move": -3, "leave": -2, "emit" if self.loadings is None else "loadings": -2}
+        axes = {"stay": -2, "move": -3, "leave": -2} | ({"emit": -2} if self.loadings is None else {"loadings": -1})
         return {
             name: axis
             for name, axis in axes.items()
@@ -40,7 +40,7 @@ class Step(NamedTuple):
         return Step(*(term if term is None else tf.gather(term, k) for term in self))
 
     def emission(self) -> Tensor:
-        return self.emit if self.loadings is None else tf.matmul(self.loadings, self.emit)
+        return self.emit if self.loadings is None else tf.matmul(self.loadings, self.emit, transpose_a=True)
 
     def stayed(self, block: Tensor) -> Tensor:
         return block if self.stay is None else self.stay * block
@@ -55,7 +55,7 @@ class Step(NamedTuple):
         if self.move is None:
             return block
         if self.move.shape[1] > 1:
-            return _by_age(tf.matmul(self.move, _by_age(block), transpose_a=transpose))
+            return by_age(tf.matmul(self.move, by_age(block), transpose_a=transpose))
         moved = tf.matmul(tf.squeeze(self.move, 1), _wide(block), transpose_a=transpose)
         moved = tf.reshape(moved, tf.shape(block))
         moved.set_shape(block.shape)
@@ -68,18 +68,23 @@ class Step(NamedTuple):
         if self.loadings is None:
             found["emit"] = tf.reduce_sum(by_emission, 2, keepdims=True) if self.emit.shape[2] == 1 else by_emission
         else:
-            found["emit"] = tf.matmul(self.loadings, by_emission, transpose_a=True)
-            found["loadings"] = tf.matmul(by_emission, self.emit, transpose_b=True)
+            found["emit"] = tf.matmul(self.loadings, by_emission)
+            found["loadings"] = tf.matmul(self.emit, by_emission, transpose_b=True)
         if self.stay is not None:
             found["stay"] = _summed_like(self.stay, stay[0] * stay[1])
         if self.move is not None and self.move.shape[1] > 1:
-            found["move"] = tf.matmul(*map(_by_age, move), transpose_b=True)
+            found["move"] = tf.matmul(*map(by_age, move), transpose_b=True)
         elif self.move is not None:
             found["move"] = tf.expand_dims(tf.matmul(*map(_wide, move), transpose_b=True), 1)
         return found
 
 
-def _by_age(block: Tensor) -> Tensor:
+def per_history(tensor: Tensor) -> Tensor:
+    """Let ``[..., H]`` broadcast against a block."""
+    return tf.expand_dims(tf.expand_dims(tensor, -2), -2)
+
+
+def by_age(block: Tensor) -> Tensor:
     return tf.transpose(block, [0, 2, 1, 3])
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ._arrays import Tensor, resize
 from ._backend import tf
-from ._blocks import Step, age, one_older
+from ._blocks import Step, age, one_older, per_history
 
 _NEVER = -1e300  # stands for log 0 in a scale, where -inf would give inf - inf
 _LARGEST_EXPONENT = 600.0  # binds only on factors that multiply an exact zero
@@ -31,6 +31,9 @@ class Chain(NamedTuple):
     log_scale: Tensor | None = None  # [K, N, H]: a constant taken out of the emissions
 
 
+Recursion = Callable[[Chain], Tensor]
+
+
 def capture_window(seen: Tensor) -> tuple[Tensor, Tensor]:
     """Flag the steps up to the first capture, and those from the last, in ``seen [K, ...]``."""
     count = np.arange(1, seen.shape[0] + 1, dtype=np.int32).reshape(-1, *[1] * (len(seen.shape) - 1))
@@ -43,9 +46,9 @@ def chain_log_prob(chain: Chain) -> Tensor:
     terms = chain.terms.aligned()
     names = [name for name, term in terms._asdict().items() if term is not None]
     entry_gate, exit_gate = (
-        _per_history(_NEVER * tf.cast(~allowed, tf.float64)) for allowed in (chain.may_enter, chain.may_leave)
+        per_history(_NEVER * tf.cast(~allowed, tf.float64)) for allowed in (chain.may_enter, chain.may_leave)
     )
-    log_scale = None if chain.log_scale is None else _per_history(chain.log_scale)
+    log_scale = None if chain.log_scale is None else per_history(chain.log_scale)
 
     @tf.custom_gradient
     def log_prob(enter: Tensor, *given: Tensor) -> tuple[Tensor, Callable]:
@@ -58,7 +61,7 @@ def chain_log_prob(chain: Chain) -> Tensor:
         total = tf.reduce_sum(weight * entered, axis=0)
 
         def gradient(upstream: Tensor) -> tuple[Tensor, ...]:
-            seed = weight * tf.math.divide_no_nan(_per_history(upstream), total)
+            seed = weight * tf.math.divide_no_nan(per_history(upstream), total)
             # A tape's `jacobian` traces this function, and a graph cannot index what was kept eagerly.
             kept = trace if tf.executing_eagerly() == is_eager else _backward(steps, exit_gate, log_scale)
             return tf.reduce_sum(seed * newcomer, axis=4, keepdims=True), *_adjoint(seed * enter, steps, names, kept)
@@ -152,10 +155,6 @@ def _empty_block(terms: Step) -> Tensor:
 def _shaped_like(tensor: Tensor, like: Tensor) -> Tensor:
     tensor.set_shape(like.shape)
     return tensor
-
-
-def _per_history(tensor: Tensor) -> Tensor:
-    return tf.expand_dims(tf.expand_dims(tensor, -2), -2)
 
 
 def _log(tensor: Tensor) -> Tensor:

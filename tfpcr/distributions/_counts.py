@@ -43,11 +43,16 @@ def layer_log_prob(terms: LayerTerms, counts: LayerCounts, batch: TensorLike) ->
     def by_cell(tensor: Tensor) -> Tensor:
         return tf.reshape(tensor, [sets, 1, cells])
 
-    # Retention by age spans the whole stay; otherwise it is one more factor in each move.
+    # Retention by age spans the whole stay; otherwise it is one more factor in each move, and there is one cohort.
     moves = tf.expand_dims(tf.ones_like(terms.seen), -1) if terms.transition is None else terms.transition
-    if not by_age:
+    if by_age:
+        lasting, ending = (  # [N, cohort, cell]
+            tf.matmul(chance, occasion_of.T, transpose_a=True)
+            for chance in _stay_lengths(tf.squeeze(terms.retention, -1))
+        )
+    else:
         stay = resize(tf.squeeze(terms.retention, 2), 2, states)
-        moves, leave = moves * tf.expand_dims(stay, -1), by_cell(1.0 - stay)
+        moves, lasting, ending = moves * tf.expand_dims(stay, -1), None, by_cell(1.0 - stay)
     follows = occasion_of @ np.eye(occasions, k=1) @ occasion_of.T
     moves = tf.tile(tf.reshape(moves, [sets, cells, states]), [1, 1, occasions]) * follows
 
@@ -55,36 +60,24 @@ def layer_log_prob(terms: LayerTerms, counts: LayerCounts, batch: TensorLike) ->
         """Chance of getting from one cell to a later one, unseen in between."""
         return tf.linalg.triangular_solve(np.eye(cells) - moves * unseen, moves, lower=False)
 
-    def until_exit(unseen_to: Tensor) -> Tensor:
-        return tf.matmul(unseen_to if by_age else unseen_to * leave, occasion_of)
-
     seen, unseen = by_cell(terms.seen), by_cell(terms.unseen)
-    reach = crossing(unseen)
-    seen_again, unseen_again, reach_again = seen, unseen, reach
+    reach, ending_unseen = crossing(unseen), ending * unseen
+    seen_again, reach_again, ending_unseen_again = seen, reach, ending_unseen
     if terms.seen_again is not None:
         seen_again = by_cell(terms.seen_again)
-        unseen_again = 1.0 - seen_again
-        reach_again = crossing(unseen_again)
-    after = until_exit(np.eye(cells) + reach_again * unseen_again)  # [N, last cell, exit]
+        reach_again, ending_unseen_again = crossing(1.0 - seen_again), ending * (1.0 - seen_again)
+    after = ending + tf.matmul(ending_unseen_again, reach_again, transpose_b=True)  # [N, cohort, last cell]
 
-    if terms.arrival is None or terms.initial is None:
-        spans, removals = by_cell(tf.reduce_sum(after, axis=-1)), None
-        zero = tf.zeros([sets], tf.float64)
-    else:
+    spans, removals, zero = after, None, tf.zeros([sets], tf.float64)
+    if terms.arrival is not None and terms.initial is not None:
         arriving = by_cell(tf.expand_dims(terms.arrival, -1) * terms.initial)
         if by_age:
             arriving *= np.eye(occasions + 1)[::-1, :-1] @ occasion_of.T
-            lasting, ending = _stay_lengths(tf.squeeze(terms.retention, -1))
-        else:
-            lasting = ending = tf.ones([sets, occasions, 1], tf.float64)
         before = arriving + tf.matmul(arriving * unseen, reach)  # [N, cohort, cell], unseen until then
         first = before * seen
-        spans = tf.matmul(first, tf.matmul(after, ending), transpose_a=True, transpose_b=True)
-        removals = None
+        spans, zero = tf.matmul(first, after, transpose_a=True), tf.reduce_sum(before * ending_unseen, axis=[1, 2])
         if counts.removals is not None:
-            removals = tf.matmul(first, tf.matmul(occasion_of, lasting), transpose_a=True, transpose_b=True)
-        by_exit = tf.matmul(until_exit(before * unseen), ending)  # [N, cohort, cohort]
-        zero = tf.reduce_sum(by_exit * np.eye(occasions + 1 if by_age else 1), axis=[1, 2])
+            removals = tf.matmul(first, tf.ones_like(first) if lasting is None else lasting, transpose_a=True)
 
     total = tf.add_n(
         [

@@ -129,7 +129,7 @@ def period_chain(period: Period, codes: Tensor) -> Chain:
         terms = process.terms(tf.expand_dims(emit, 3))
     else:
         parts = [resize(base, 2, as_coded.shape[2]), *(slope for slope, _ in slopes)]
-        terms = process.terms(tf.stack(parts, axis=3), tf.stack([tf.ones_like(captures[0]), *captures], axis=4))
+        terms = process.terms(tf.stack(parts, axis=3), tf.stack([tf.ones_like(captures[0]), *captures], axis=3))
     return Chain(process.enter, terms, may_enter, may_leave)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from ._arrays import NOT_LOOKED_FOR, Tensor, TensorLike, lay_out, safe_log, unflatten_batch
 from ._backend import ps, tf, tfd
 from ._base import HiddenHistory, argument, check_axis
-from ._chain import Chain, chain_log_prob, chain_occupancy
+from ._chain import Chain, Recursion, chain_log_prob, chain_occupancy
 from ._counts import layer_log_prob
 from ._period import Period, period_chain, period_model, period_terms, sample_period
 from .counts import HistoryCounts
@@ -92,9 +92,9 @@ class SinglePeriodHistory(HiddenHistory):
     def _chain(self, codes: Tensor, batch: TensorLike) -> Chain:
         return period_chain(self._period().flat(batch), tf.transpose(codes))
 
-    def _history_log_prob(self, codes: Tensor) -> Tensor:
+    def _history_log_prob(self, codes: Tensor, recursion: Recursion = chain_log_prob) -> Tensor:
         rows = lay_out(codes, self._batch_shape_tensor(), 1)
-        return rows.restore(tf.transpose(chain_log_prob(self._chain(rows.codes, rows.batch))))
+        return rows.restore(tf.transpose(recursion(self._chain(rows.codes, rows.batch))))
 
     def _occupancy(self, codes: Tensor, by_age: bool) -> Tensor:
         """Chance of presence given each history, ``[..., K, K or 1 ages, G]``."""

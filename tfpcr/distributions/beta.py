@@ -7,6 +7,7 @@ import numpy as np
 from ._arrays import NOT_LOOKED_FOR, Tensor, TensorLike, real, weighted_log
 from ._backend import ps, tf, tfp
 from ._base import Argument, History, argument, properties_of
+from ._chain import Recursion, chain_log_prob
 from ._stay import uniform
 
 
@@ -56,7 +57,7 @@ class BetaHistory(History):
         correlation = self._required("correlation")
         return self._required("mean"), correlation / (1.0 - correlation), self._required("sampled") > 0.0
 
-    def _history_log_prob(self, codes: Tensor) -> Tensor:
+    def _history_log_prob(self, codes: Tensor, recursion: Recursion = chain_log_prob) -> Tensor:
         mean, spread, sampled = self._urn()
         earlier = np.arange(self.event_shape[0], dtype=float)
         caught, missed = (

@@ -1,5 +1,6 @@
 """Sufficient statistics, in the form that ``log_prob_counts`` takes."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,15 +27,18 @@ class HistoryCounts(NamedTuple):
 
 
 class Tabulator:
-    """Turns weights on fixed histories into count tables, with a last batch axis for ``group``."""
+    """Turns weights on fixed histories into count tables, with a last batch axis for ``group``.
 
-    def __init__(self, codes: np.ndarray, states: int, group: np.ndarray, groups: int) -> None:
+    With ``pooled``, all periods add to one table.
+    """
+
+    def __init__(self, codes: np.ndarray, states: int, group: np.ndarray, groups: int, pooled: bool = False) -> None:
         nested = codes if codes.ndim == 3 else codes[:, None]
-        periods = nested.shape[1]
+        periods = 1 if pooled else nested.shape[1]
         removed = (nested[:, -1, -1] == NOT_LOOKED_FOR)[:, None]
         seen = nested.max(axis=-1) > 0
         is_last = np.cumsum(seen[:, ::-1], axis=1)[:, ::-1] == 1
-        block = group[:, None] * periods + np.arange(periods)
+        block = group[:, None] * periods + np.arange(nested.shape[1]) % periods
         self._batch = (groups, periods) if codes.ndim == 3 else (groups,)
         self._occasions = layer_incidence(nested, removed & is_last, states, block, groups * periods)
         self._periods = None
@@ -45,6 +49,11 @@ class Tabulator:
         tables = self._occasions.tables(freq)
         tables = tables.reshape(*tables.shape[:-3], *self._batch, *tables.shape[-2:])
         return HistoryCounts(_layer(tables), _layer(self._periods.tables(freq)) if self._periods else None)
+
+
+def map_tables(function: Callable[[np.ndarray], np.ndarray], counts: HistoryCounts) -> HistoryCounts:
+    layers = [layer and LayerCounts(*(t if t is None else function(t) for t in layer)) for layer in counts]
+    return HistoryCounts(*layers)  # type: ignore[arg-type]
 
 
 def _layer(tables: np.ndarray) -> LayerCounts:
@@ -83,7 +92,4 @@ def count_histories(histories: ArrayLike, num_states: int, freq: ArrayLike | Non
     if weights.shape[-1:] != (len(codes),):
         raise ValueError(f"freq has shape {list(weights.shape)}, but there are {len(codes)} histories.")
     counts = Tabulator(codes, num_states, np.zeros(len(codes), int), 1)(weights)
-    layers = [
-        layer and LayerCounts(*(t if t is None else t.squeeze(weights.ndim - 1) for t in layer)) for layer in counts
-    ]
-    return HistoryCounts(*layers)  # type: ignore[arg-type]
+    return map_tables(lambda table: table.squeeze(weights.ndim - 1), counts)

@@ -5,6 +5,7 @@ from typing import ClassVar
 from ._arrays import Tensor, TensorLike, finite_or_zero, safe_log
 from ._backend import BatchedComponentProperties, ps, tf, tfp
 from ._base import Argument, History, argument, properties_of
+from ._chain import Recursion, chain_log_prob
 from ._primary import DistinctPeriods
 from ._stay import draw_category, uniform
 
@@ -64,22 +65,22 @@ class MixedHistory(History):
             return DistinctPeriods(codes.codes[..., None, :, :], codes.row[..., None, :])
         return tf.expand_dims(codes, -1 - len(self.event_shape))
 
-    def _joint(self, codes: Tensor | DistinctPeriods) -> tuple[Tensor, Tensor]:
+    def _joint(self, codes: Tensor | DistinctPeriods, recursion: Recursion) -> tuple[Tensor, Tensor]:
         """Probability ``[..., M]`` of each history and class, and the log scale taken out of it."""
         log_probs, weights = (
-            self._components._history_log_prob(self._for_each_class(codes)),
+            self._components._history_log_prob(self._for_each_class(codes), recursion),
             self._required("weights"),
         )
         scale = finite_or_zero(tf.reduce_max(log_probs + tf.math.log(weights), axis=-1))
         # Weights stay off the log scale, so that a weight of 0 has its gradient.
         return weights * tf.exp(tf.minimum(log_probs - scale[..., None], 700.0)), scale
 
-    def _history_log_prob(self, codes: Tensor | DistinctPeriods) -> Tensor:
-        joint, scale = self._joint(codes)
+    def _history_log_prob(self, codes: Tensor | DistinctPeriods, recursion: Recursion = chain_log_prob) -> Tensor:
+        joint, scale = self._joint(codes, recursion)
         return scale + safe_log(tf.reduce_sum(joint, axis=-1))
 
     def _class_posterior(self, codes: Tensor | DistinctPeriods) -> Tensor:
-        joint, _ = self._joint(codes)
+        joint, _ = self._joint(codes, chain_log_prob)
         return tf.math.divide_no_nan(joint, tf.reduce_sum(joint, axis=-1, keepdims=True))
 
     def _sample_n(self, n: TensorLike, seed: TensorLike = None) -> Tensor:

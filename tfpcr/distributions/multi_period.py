@@ -17,7 +17,7 @@ from ._arrays import (
 )
 from ._backend import BatchedComponentProperties, ps, tf, tfd, tfp
 from ._base import Argument, HiddenHistory, argument, check_axis, properties_of
-from ._chain import Chain, chain_log_prob, chain_occupancy
+from ._chain import Chain, Recursion, chain_log_prob, chain_occupancy
 from ._counts import LayerCounts, LayerTerms, layer_log_prob
 from ._period_observation import PeriodObservation
 from ._primary import (
@@ -175,7 +175,7 @@ class MultiPeriodHistory(HiddenHistory):
             *(t if t is None else with_last_period(flatten_batch(t, batch, 2), self._num_steps) for t in by_interval),
         )
 
-    def _layers(self, histories: Tensor | DistinctPeriods) -> _Layers:
+    def _layers(self, histories: Tensor | DistinctPeriods, recursion: Recursion) -> _Layers:
         codes, row = histories if isinstance(histories, DistinctPeriods) else (histories, None)
         rows = lay_out(codes, self._batch_shape_tensor(), 2)
         secondary = self._secondary()
@@ -189,24 +189,24 @@ class MultiPeriodHistory(HiddenHistory):
             return tensor if row is None else tf.gather(tensor, row, axis=len(tensor.shape) - 1, batch_dims=2)
 
         process = primary_process(self._primary(rows.batch), secondary.exits)
-        outer = primary_chain(process, by_animal(secondary.by_period(chain_log_prob(inner))), by_animal(seen))
+        outer = primary_chain(process, by_animal(secondary.by_period(recursion(inner))), by_animal(seen))
         return _Layers(rows, secondary, inner, outer, by_animal)
 
-    def _history_log_prob(self, codes: Tensor | DistinctPeriods) -> Tensor:
+    def _history_log_prob(self, codes: Tensor | DistinctPeriods, recursion: Recursion = chain_log_prob) -> Tensor:
         if not isinstance(codes, DistinctPeriods) and len(codes.shape) == len(self.batch_shape) + 3:
             # Histories known at tracing time can be reduced to each period's distinct ones.
             known = tf.get_static_value(codes)
             if known is not None and known.size:
                 codes = DistinctPeriods(*map(tf.constant, distinct_periods(known)))
-        layers = self._layers(codes)
-        return layers.rows.restore(tf.transpose(chain_log_prob(layers.outer)))
+        layers = self._layers(codes, recursion)
+        return layers.rows.restore(tf.transpose(recursion(layers.outer)))
 
     def _occupancy(self, codes: Tensor | DistinctPeriods, by_age: bool, by_tenure: bool, within: bool) -> Tensor:
         """Given each history, the chance of being (attending, absent but alive), ``[..., T, tenure, 2]``.
 
         With ``within``, that of presence on each occasion instead: ``[..., T, tenure, K, age, G]``.
         """
-        rows, secondary, inner, outer, by_animal = self._layers(codes)
+        rows, secondary, inner, outer, by_animal = self._layers(codes, chain_log_prob)
         periods, variants = self._num_steps, secondary.tenures or 1
         alive = chain_occupancy(outer, periods if by_tenure or variants > 1 else 1)
         attending, absent = alive[:, :, : secondary.pairs], alive[:, :, secondary.pairs :]

@@ -5,6 +5,7 @@ from typing import ClassVar
 from ._arrays import Tensor, TensorLike, real, weighted
 from ._backend import BatchedComponentProperties, ps, tf, tfp
 from ._base import History, properties_of
+from ._chain import Recursion, chain_log_prob
 from .counts import HistoryCounts
 
 
@@ -65,8 +66,8 @@ class Observed(History):
     def _is_seen(self, codes: Tensor) -> Tensor:
         return tf.reduce_any(codes > 0, axis=list(range(-len(self.event_shape), 0)))
 
-    def _history_log_prob(self, codes: Tensor) -> Tensor:
-        log_prob = self._history._history_log_prob(codes) - log_prob_seen(self._history._unseen_log_prob())
+    def _history_log_prob(self, codes: Tensor, recursion: Recursion = chain_log_prob) -> Tensor:
+        log_prob = self._history._history_log_prob(codes, recursion) - log_prob_seen(self._history._unseen_log_prob())
         return tf.where(self._is_seen(codes), log_prob, real(-float("inf")))
 
     def _counts_log_prob(self, counts: HistoryCounts) -> tuple[Tensor, Tensor]:

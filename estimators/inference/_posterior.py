@@ -1,0 +1,100 @@
+"""Weighted draws of a small closed model's coefficients, where its likelihood is too lopsided for the Hessian.
+
+An animal's state while unseen rests on capture and movement probabilities that few recaptures barely tell apart.
+Importance sampling follows the real shape of the likelihood. Its points are fixed, so the result is too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, ndtri, softmax
+from scipy.stats import qmc
+
+from ..design._grid import AXIS
+from ..design._model import UNSEEN
+from ..design._predictor import Predictor
+from ..design._settings import CLOSED
+from ..fitting._boundary import off_the_boundary
+from ..fitting._fit import Fit
+from ..fitting._likelihood import Likelihood
+from ..fitting._optimiser import safe_inverse
+from ._priors import Prior, beta_prior, log_posterior, peak
+
+_SHAPE = 0.5  # of the Beta and Dirichlet priors, as in Jeffreys'
+_WELL_DETERMINED = 0.2  # with no standard error above this on the link scale, the Hessian serves
+_MOST_COEFFICIENTS = 30
+_MOST_NUMBERS = 20_000  # in one pass over the histories; it keeps a table within a few seconds
+_DRAWS = 1024
+_FEWEST_EFFECTIVE = 50
+_FREEDOM = 6.0  # of the Student proposal, whose tails must outlast the posterior's
+
+
+class WeightedDraws(NamedTuple):
+    theta: np.ndarray  # [B, size]
+    weight: np.ndarray  # [B], summing to 1
+
+
+def posterior_draws(fit: Fit, c_hat: float) -> WeightedDraws | None:
+    """Draws under Jeffreys' priors on the probabilities and 1 / N on N; None where they are not needed or fail."""
+    if not _calls_for_draws(fit, c_hat):
+        return None
+    model, likelihood = fit.model, Likelihood(fit.model.design)
+    free = [name for name in model.parameters if model.blocks[name].stop > model.blocks[name].start]
+    priors = {name: _probability_prior(model.design.predictors[name].thinned()) for name in free}
+    if UNSEEN in model.blocks:
+        priors[UNSEEN] = _size_prior(likelihood.seen_in_group)
+    objective = log_posterior(likelihood, priors, c_hat)
+    centre, matrix = peak(objective, off_the_boundary(model, fit.theta), model.settings.max_iter)
+    scale = 1.3 * safe_inverse(matrix, 0.05)
+    points, log_density = _student_points(_DRAWS, model.size)
+    for _ in range(2):  # the first round only places the proposal
+        variances, axes = np.linalg.eigh(scale)
+        theta = centre + points @ (axes * np.sqrt(variances)) @ axes.T
+        log_weight = objective(theta, np.zeros(_DRAWS, int))[0] - log_density
+        if not np.isfinite(log_weight).any():
+            return None
+        weight = np.minimum(softmax(log_weight), _DRAWS**-0.5)  # a cap, so that no one draw decides
+        weight /= weight.sum()
+        centre = weight @ theta
+        scale = 0.25 * scale + 0.7 * ((theta - centre).T * weight) @ (theta - centre)
+    if weight @ weight > 1 / _FEWEST_EFFECTIVE:
+        return None
+    kept = weight > 0.01 / _DRAWS  # abundance costs more than the likelihood, so the negligible go
+    return WeightedDraws(theta[kept], weight[kept] / weight[kept].sum())
+
+
+def _calls_for_draws(fit: Fit, c_hat: float) -> bool:
+    model, (spread, boundary, confounded) = fit.model, fit.curvature
+    settings, sizes = model.settings, model.study.sizes
+    if settings.kind != CLOSED or settings.heterogeneity or settings.dwell or confounded.size:
+        return False
+    numbers = len(model.design.sample.codes) * sizes["time"] * sizes["state"] * sizes["level"]
+    if model.size > _MOST_COEFFICIENTS or numbers > _MOST_NUMBERS:
+        return False
+    errors = [model.design.predictors[name].rows @ spread[model.blocks[name]] for name in model.parameters]
+    largest = max(np.linalg.norm(error, axis=1).max(initial=0.0) for error in errors)
+    return bool(boundary.size or np.sqrt(c_hat) * largest > _WELL_DETERMINED)
+
+
+def _probability_prior(predictor: Predictor) -> Prior:
+    """One prior for each coefficient, shared out over the cells: exact if each value has a coefficient of its own."""
+    free = np.broadcast_to(predictor.free, predictor.shape)
+    freedom = free.sum() - (0 if predictor.simplex is None else free.any(AXIS[predictor.simplex]).sum())
+    return beta_prior(predictor, free * _SHAPE * predictor.rows.shape[1] / max(freedom, 1))
+
+
+def _size_prior(seen: np.ndarray) -> Prior:
+    """A density of 1 / N, as one of log(N - n)."""
+
+    def prior(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        size = seen + np.exp(theta)
+        return (theta - np.log(size)).sum(axis=1), seen / size
+
+    return prior
+
+
+def _student_points(count: int, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Evenly spread points ``[count, size]`` of a multivariate t, and their log-density up to a constant."""
+    cube = qmc.Sobol(size + 1, scramble=False).random(count) + 0.5 / count
+    points = ndtri(cube[:, 1:]) * np.sqrt(_FREEDOM / chdtri(_FREEDOM, cube[:, :1]))
+    return points, -(_FREEDOM + size) / 2 * np.log1p((points**2).sum(axis=1) / _FREEDOM)
