@@ -24,9 +24,10 @@ def _reference_case(data: Path | None, name: str) -> tuple[Any, Any]:
 
 def newts(data: Path | None) -> Iterator[Result]:
     model, X = _reference_case(data, "newt-sized")
-    ours = median_time(lambda: model.fit(X), 5)
+    before = median_time(lambda: model.fit(X), 5)
     dense = DenseNewts(encode_histories(X).codes, model.occasions, [len(states) for states in model.states])
     theirs, value = timed(dense.fit)
+    ours = (before + median_time(lambda: model.fit(X), 5)) / 2  # on both sides of theirs, since speeds drift
     check_same("newt-sized", model.log_likelihood_, value, 0.01)
     note = f"{len(model.restart_log_likelihoods_)} starts against 1"
     yield Result("newt-sized case, 67 parameters, warm", "dense NumPy, numerical gradients", ours, theirs, 30, note)

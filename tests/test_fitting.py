@@ -138,3 +138,15 @@ def test_batched_bfgs_solves_each_problem():
     found = maximise(objective, centres + 0.5, np.eye(4), 1e-8, 500)
     assert found.converged(1e-8).all()
     assert_allclose(found.theta, centres + 1, atol=1e-7)
+
+
+def test_a_direction_on_a_plateau_does_not_hold_back_the_others():
+    def objective(points, _):
+        """Both probabilities are best at 1, and the second matters a thousand times less."""
+        chances = expit(points)
+        first, second = chances.T
+        slopes = np.column_stack([1 + 1e-3 * (second - 1), 1e-3 * first])
+        return first - 1 + 1e-3 * (second - 1) * first, chances * (1 - chances) * slopes
+
+    found = maximise(objective, np.random.default_rng(0).normal(0, 3, (200, 2)), np.eye(2), 1e-6, 150)
+    assert found.converged(1e-6).all()

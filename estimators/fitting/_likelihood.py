@@ -122,11 +122,11 @@ class Likelihood:
             return GENERAL
         if (sample.codes == NOT_LOOKED_FOR).any() and not is_countable(sample.codes):
             return GENERAL
-        # Estimated costs in microseconds, not calibrated. They decide only the speed: both routes are exact.
-        cells = study.sizes["time"] * study.sizes["state"]
-        counts = self._table_numbers() * (0.1 + cells / 2000)
-        general = 60.0 * (study.sizes["time"] + study.sizes["period"])
-        general += len(sample.codes) * self._row_numbers * (0.03 if study.nested else 0.08)
+        # Microseconds a call, fitted to timings of the reference cases. Both routes are exact.
+        cells, tables = study.sizes["time"] * study.sizes["state"], sample.profiles * self._assembly.periods
+        counts = self._table_numbers() * (0.06 + cells / 8000) + 3.0 * tables
+        general = 10.0 * (study.sizes["time"] + study.sizes["period"])
+        general += len(sample.codes) * self._row_numbers * (0.03 if study.nested else 0.045)
         return COUNTS if counts < general else GENERAL
 
     def _counts_part(self) -> _Part:

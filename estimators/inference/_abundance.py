@@ -24,6 +24,8 @@ from ._occupancy import OccupancyCounter, Totals
 from ._posterior import WeightedDraws, posterior_draws
 from ._profile import coefficient_limit
 
+_FEW_UNSEEN = 2
+
 
 class AbundanceCells:
     """Abundance in the animals behind ``data``: ``cells`` names the table's rows, and a call evaluates them.
@@ -101,7 +103,10 @@ def _errors(
     slopes = linearise(fit, cells, estimate)
     variance = c_hat * (slopes.variance + noise)
     if cells.is_whole:
-        return slopes, np.sqrt(variance), *log_normal_interval(estimate, variance, known, level)
+        lower, upper = log_normal_interval(estimate, variance, known, level)
+        # A log-normal never reaches 0, though with a lower limit this small none or one may well go unseen.
+        lower = np.where(lower - known < _FEW_UNSEEN, np.minimum(lower, known + np.round(lower - known)), lower)
+        return slopes, np.sqrt(variance), lower, upper
     known = np.minimum(known, estimate)
     lower, upper = count_limits(estimate - known, np.sqrt(c_hat) * slopes.spread, c_hat * noise, cells.pools(), level)
     return slopes, np.sqrt(variance), np.minimum(known + lower, estimate), np.maximum(known + upper, estimate)

@@ -99,7 +99,7 @@ def pearson(observed: np.ndarray, expected: np.ndarray, margin: np.ndarray, min_
 
 
 def _simulated_statistics(fit: Fit, count: int, random: np.random.Generator, min_expected: float) -> np.ndarray:
-    found = simulated(fit, count, random)
+    found = simulated(fit, count, random, rough=False)  # ties must show as ties
     counts = CountTable(found.design)
     statistics = [
         pearson(*counts(found.theta[rows], found.weights[rows]), counts.margin, min_expected)

@@ -61,15 +61,15 @@ def resampled(fit: Fit, count: int, random: np.random.Generator, fixed_n: bool) 
             seen = sample.freq[rows].sum()
             caught = random.binomial(round(seen + missed), seen / (seen + missed), count)
             weights[:, rows] = random.multinomial(caught, sample.freq[rows] / seen)
-    return _refitted(fit, model.data, model.design, weights)
+    return _refitted(fit, model.data, model.design, weights, rough=True)
 
 
-def simulated(fit: Fit, count: int, random: np.random.Generator) -> Replicates:
-    """Repeat the study under the fitted model."""
+def simulated(fit: Fit, count: int, random: np.random.Generator, rough: bool = True) -> Replicates:
+    """Repeat the study under the fitted model. ``rough`` fits are good to far less than their own spread."""
     data, replicate = simulate_animals(fit, count, random)
     data, replicate = _with_every_group(fit, data, replicate)
     design = fit.model.apply(data)
-    return _refitted(fit, data, design, pooled_weights(design, data.freq, replicate, count))
+    return _refitted(fit, data, design, pooled_weights(design, data.freq, replicate, count), rough)
 
 
 def seen_by_group(design: Design, weights: np.ndarray) -> np.ndarray:
@@ -107,10 +107,10 @@ def _with_every_group(fit: Fit, data: Encoded, replicate: np.ndarray) -> tuple[E
     return padded, np.pad(replicate, (0, len(rows)))
 
 
-def _refitted(fit: Fit, data: Encoded, design: Design, weights: np.ndarray) -> Replicates:
+def _refitted(fit: Fit, data: Encoded, design: Design, weights: np.ndarray, rough: bool) -> Replicates:
     spread, *flat = fit.curvature
     inverse = spread @ spread.T + sum(part @ part.T for part in flat)
-    optima, converged = fit_replicates(design, weights, fit.theta[None], inverse, rough=True)
+    optima, converged = fit_replicates(design, weights, fit.theta[None], inverse, rough)
     return Replicates(data, design, weights, optima.theta, converged & weights.any(axis=1))
 
 

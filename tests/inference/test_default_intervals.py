@@ -21,6 +21,15 @@ def test_the_cottontails_have_marks_interval_however_n_is_asked_for(shared):
         np.testing.assert_allclose(limits, np.broadcast_to([86.60, 114.71], limits.shape), atol=0.005)
 
 
+@pytest.mark.parametrize(("seen", "least_unseen"), [(30, 0), (120, 1), (240, None)])
+def test_a_lower_limit_within_half_an_animal_of_none_or_one_unseen_takes_that_in(seen, least_unseen):
+    row = ClosedMultiState(fixed={"capture": 0.5}).fit(["10101"] * seen).predict_abundance(by=[]).iloc[0]
+    unseen = row["estimate"] - seen
+    as_in_mark = unseen / np.exp(Z * np.sqrt(np.log1p((row["se"] / unseen) ** 2)))
+    assert row["lower"] - seen == pytest.approx(as_in_mark if least_unseen is None else least_unseen)
+    assert 0 <= as_in_mark - (row["lower"] - seen) + 1e-9 < 0.5
+
+
 @given(mean=st.floats(1, 500))
 def test_chance_alone_gives_the_limits_of_a_poisson_count(mean):
     limits = count_limits(np.array([mean]), np.zeros((0, 1)), np.array([mean]), np.array([0]), 0.95)
