@@ -71,8 +71,8 @@ def value_and_gradient(build: Callable, arrays: dict, data: tuple, unseen_term: 
     """Log-likelihood ``[B]``, log L0 ``[B, slots]``, whether they are exact, and the gradient for each array.
 
     ``data`` is (table, freq, weight). With ``unseen_term`` "full", ``weight [B, slots]`` animals went
-    unseen; with "conditional", that many are conditioned on having been seen. Histories so
-    unlikely that they may underflow are exact only if ``scaled``, which is slower.
+    unseen; with "conditional", that many are conditioned on having been seen. Histories so unlikely
+    that they may underflow are exact only if ``scaled``, which is slower.
     """
     (table, freq, weight), is_exact = data, tf.constant(True)
     with tf.GradientTape(watch_accessed_variables=False) as tape:

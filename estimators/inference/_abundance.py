@@ -88,8 +88,8 @@ def abundance_table(fit: Fit, cells: AbundanceCells, level: float, c_hat: float)
     if (inner := relaxed(fit)) is not None:
         _, inner_se, inner_lower, inner_upper = _errors(inner, cells, level, c_hat)
         se, lower, upper = np.fmax(se, inner_se), np.fmin(lower, inner_lower), np.fmax(upper, inner_upper)
-    if not cells.is_whole and (draws := posterior_draws(fit, c_hat)) is not None:
-        lower, upper = _sampled_limits(fit, cells, draws, level, c_hat)
+    if not cells.is_whole and (draws := posterior_draws(fit, c_hat, len(cells.design.sample.codes))) is not None:
+        lower, upper = _sampled_limits(slopes.value, cells, draws, level, c_hat)
     elif cells.has_size:
         upper = np.maximum(upper, _with_most_unseen(fit, cells, level, c_hat))
     return with_columns(cells.cells, slopes.value, se * unknown, lower * unknown, upper * unknown)
@@ -113,10 +113,10 @@ def _errors(
 
 
 def _sampled_limits(
-    fit: Fit, cells: AbundanceCells, draws: WeightedDraws, level: float, c_hat: float
+    estimate: np.ndarray, cells: AbundanceCells, draws: WeightedDraws, level: float, c_hat: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Limits of the count under the draws, stretched if need be to hold the estimate."""
-    estimate, (mean, noise, known) = cells(fit.theta[None])[0], cells.totals(draws.theta, errors=True)
+    mean, noise, known = cells.totals(draws.theta, errors=True)
     known = known.min(axis=0)
     lower, upper = known + np.maximum(mixture_limits(mean - known, c_hat * noise, draws.weight, level), 0.0)
     return np.minimum(lower, estimate), np.maximum(upper, estimate)

@@ -34,9 +34,12 @@ class WeightedDraws(NamedTuple):
     weight: np.ndarray  # [B], summing to 1
 
 
-def posterior_draws(fit: Fit, c_hat: float) -> WeightedDraws | None:
-    """Draws under Jeffreys' priors on the probabilities and 1 / N on N; None where they are not needed or fail."""
-    if not _calls_for_draws(fit, c_hat):
+def posterior_draws(fit: Fit, c_hat: float, rows: int = 0) -> WeightedDraws | None:
+    """Draws under Jeffreys' priors on the probabilities and 1 / N on N; None where they are not needed or fail.
+
+    They are to be applied to this many ``rows`` of histories, which counts towards their cost.
+    """
+    if not _calls_for_draws(fit, c_hat, rows):
         return None
     model, likelihood = fit.model, Likelihood(fit.model.design)
     free = [name for name in model.parameters if model.blocks[name].stop > model.blocks[name].start]
@@ -63,12 +66,12 @@ def posterior_draws(fit: Fit, c_hat: float) -> WeightedDraws | None:
     return WeightedDraws(theta[kept], weight[kept] / weight[kept].sum())
 
 
-def _calls_for_draws(fit: Fit, c_hat: float) -> bool:
+def _calls_for_draws(fit: Fit, c_hat: float, rows: int) -> bool:
     model, (spread, boundary, confounded) = fit.model, fit.curvature
     settings, sizes = model.settings, model.study.sizes
     if settings.kind != CLOSED or settings.heterogeneity or settings.dwell or confounded.size:
         return False
-    numbers = len(model.design.sample.codes) * sizes["time"] * sizes["state"] * sizes["level"]
+    numbers = max(len(model.design.sample.codes), rows) * sizes["time"] * sizes["state"] * sizes["level"]
     if model.size > _MOST_COEFFICIENTS or numbers > _MOST_NUMBERS:
         return False
     errors = [model.design.predictors[name].rows @ spread[model.blocks[name]] for name in model.parameters]
