@@ -104,15 +104,18 @@ def test_a_long_history_has_the_binomial_gradient():
 
 
 @pytest.mark.parametrize("traced", [False, True])
-def test_second_derivatives(traced):
-    case = CASES["stopover-by-age"]
+@pytest.mark.parametrize("route", ["general", "counts"])
+def test_second_derivatives(route, traced):
+    case = CASES["stopover-by-age" if route == "general" else "stopover"]
     histories = possible(case)
+    counts = tfc.count_histories(histories, 2)
 
     def slope(scale):
         with tf.GradientTape() as tape:
             tape.watch(scale)
             arrays = case.arrays | {name: scale * case.arrays[name] for name in ("capture", "retention")}
-            value = tf.reduce_sum(case.build(arrays).log_prob(histories))
+            history = case.build(arrays)
+            value = history.log_prob_counts(counts) if route == "counts" else tf.reduce_sum(history.log_prob(histories))
         return tape.gradient(value, scale)
 
     def curvature(scale):

@@ -4,6 +4,7 @@ A *cell* is an (occasion, state) pair, C = K * G of them. A history is a chain o
 its probability is one factor for each pair of successive captures times one for its (first, last) span.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,40 +54,64 @@ def layer_log_prob(terms: LayerTerms, counts: LayerCounts, batch: TensorLike) ->
     else:
         stay = resize(tf.squeeze(terms.retention, 2), 2, states)
         moves, lasting, ending = moves * tf.expand_dims(stay, -1), None, by_cell(1.0 - stay)
-    follows = occasion_of @ np.eye(occasions, k=1) @ occasion_of.T
-    moves = tf.tile(tf.reshape(moves, [sets, cells, states]), [1, 1, occasions]) * follows
-
-    def crossing(unseen: Tensor) -> Tensor:
-        """Chance of getting from one cell to a later one, unseen in between."""
-        return tf.linalg.triangular_solve(np.eye(cells) - moves * unseen, moves, lower=False)
-
     seen, unseen = by_cell(terms.seen), by_cell(terms.unseen)
-    reach, ending_unseen = crossing(unseen), ending * unseen
+    reach, ending_unseen = _crossing(moves, unseen), ending * unseen
     seen_again, reach_again, ending_unseen_again = seen, reach, ending_unseen
     if terms.seen_again is not None:
         seen_again = by_cell(terms.seen_again)
-        reach_again, ending_unseen_again = crossing(1.0 - seen_again), ending * (1.0 - seen_again)
+        reach_again, ending_unseen_again = _crossing(moves, 1.0 - seen_again), ending * (1.0 - seen_again)
     after = ending + tf.matmul(ending_unseen_again, reach_again, transpose_b=True)  # [N, cohort, last cell]
 
-    spans, removals, zero = after, None, tf.zeros([sets], tf.float64)
+    first, zero = None, tf.zeros([sets], tf.float64)
     if terms.arrival is not None and terms.initial is not None:
         arriving = by_cell(tf.expand_dims(terms.arrival, -1) * terms.initial)
         if by_age:
             arriving *= np.eye(occasions + 1)[::-1, :-1] @ occasion_of.T
         before = arriving + tf.matmul(arriving * unseen, reach)  # [N, cohort, cell], unseen until then
-        first = before * seen
-        spans, zero = tf.matmul(first, after, transpose_a=True), tf.reduce_sum(before * ending_unseen, axis=[1, 2])
-        if counts.removals is not None:
-            removals = tf.matmul(first, tf.ones_like(first) if lasting is None else lasting, transpose_a=True)
+        first, zero = before * seen, tf.reduce_sum(before * ending_unseen, axis=[1, 2])
 
-    total = tf.add_n(
-        [
-            tf.reduce_sum(weighted_log(real(count), unflatten_batch(probability, batch)), axis=[-2, -1])
-            for count, probability in zip(counts, (reach_again * seen_again, spans, removals), strict=True)
-            if count is not None and probability is not None
-        ]
-    )
-    return total, unflatten_batch(zero, batch)
+    def counted(table: Tensor, probability: Tensor) -> Tensor:
+        return tf.reduce_sum(weighted_log(table, unflatten_batch(probability, batch)), axis=[-2, -1])
+
+    def margin(table: Tensor, axis: int) -> Tensor:
+        return tf.expand_dims(tf.reduce_sum(table, axis), -2)
+
+    # A probability that is a product of one factor for each of its two cells needs only the table's margins.
+    pairs = real(counts.pairs)
+    parts = [counted(pairs, reach_again), counted(margin(pairs, -2), seen_again)]
+    for table, last in [(real(counts.spans), after), *[(real(t), lasting) for t in counts[2:] if t is not None]]:
+        if by_age:
+            parts.append(counted(table, tf.matmul(first, last, transpose_a=True)))
+        else:
+            parts += [counted(margin(table, axis), end) for axis, end in [(-1, first), (-2, last)] if end is not None]
+    return tf.add_n(parts), unflatten_batch(zero, batch)
+
+
+@tf.custom_gradient
+def _crossing(moves: Tensor, unseen: Tensor) -> tuple[Tensor, Callable]:
+    """Chance ``[N, C, C]`` of getting from one cell to a later one, from ``moves [N, K, G, G]``, unseen in between.
+
+    With M the moves as a matrix it is (I - M diag(unseen))^-1 M. The gradient is formed only where M has entries.
+    """
+    _, occasions, states, _ = moves.shape
+    cells = occasions * states
+    occasion = np.arange(cells) // states
+    follows = occasion[:, None] + 1 == occasion
+    matrix = tf.tile(tf.reshape(moves, [-1, cells, states]), [1, 1, occasions]) * follows.astype(float)
+    system = np.eye(cells) - matrix * unseen
+    reach = tf.linalg.triangular_solve(system, matrix, lower=False)
+
+    def gradient(upstream: Tensor) -> tuple[Tensor, Tensor]:
+        solved = tf.linalg.triangular_solve(system, upstream, lower=False, adjoint=True)
+        rows, onward = (tf.reshape(t, [-1, occasions, states, cells]) for t in (solved, reach))
+        inner = tf.matmul(rows[:, :-1], onward[:, 1:], transpose_b=True)  # [N, K - 1, G, G], for M diag(unseen)
+        direct = tf.gather(tf.reshape(solved, [-1, cells**2]), np.flatnonzero(follows), axis=1)
+        next_unseen = tf.reshape(unseen, [-1, occasions, 1, states])[:, 1:]
+        by_moves = tf.reshape(direct, tf.shape(inner)) + inner * next_unseen
+        by_unseen = tf.pad(tf.reduce_sum(inner * moves[:, :-1], axis=2), [[0, 0], [1, 0], [0, 0]])
+        return tf.pad(by_moves, [[0, 0], [0, 1], [0, 0], [0, 0]]), tf.reshape(by_unseen, [-1, 1, cells])
+
+    return reach, gradient
 
 
 def _stay_lengths(retention: Tensor) -> tuple[Tensor, Tensor]:
