@@ -20,7 +20,6 @@ from ..fitting._likelihood import Likelihood
 from ..fitting._optimiser import safe_inverse
 from ._priors import Prior, beta_prior, log_posterior, peak
 
-_SHAPE = 0.5  # of the Beta and Dirichlet priors, as in Jeffreys'
 _WELL_DETERMINED = 0.2  # with no standard error above this on the link scale, the Hessian serves
 _MOST_COEFFICIENTS = 30
 _MOST_NUMBERS = 20_000  # in one pass over the histories; it keeps a table within a few seconds
@@ -35,7 +34,7 @@ class WeightedDraws(NamedTuple):
 
 
 def posterior_draws(fit: Fit, c_hat: float, rows: int = 0) -> WeightedDraws | None:
-    """Draws under Jeffreys' priors on the probabilities and 1 / N on N; None where they are not needed or fail.
+    """Draws under weak priors on the probabilities and 1 / N on N; None where they are not needed or fail.
 
     They are to be applied to this many ``rows`` of histories, which counts towards their cost.
     """
@@ -82,8 +81,11 @@ def _calls_for_draws(fit: Fit, c_hat: float, rows: int) -> bool:
 def _probability_prior(predictor: Predictor) -> Prior:
     """One prior for each coefficient, shared out over the cells: exact if each value has a coefficient of its own."""
     free = np.broadcast_to(predictor.free, predictor.shape)
-    freedom = free.sum() - (0 if predictor.simplex is None else free.any(AXIS[predictor.simplex]).sum())
-    return beta_prior(predictor, free * _SHAPE * predictor.rows.shape[1] / max(freedom, 1))
+    shares = np.zeros(1) if predictor.simplex is None else free.sum(AXIS[predictor.simplex])
+    freedom = free.sum() - np.count_nonzero(shares)
+    # Jeffreys' prior. Among three shares or more it covered too little in simulations, and a uniform one too much.
+    shape = 0.5 if shares.max() <= 2 else 0.75
+    return beta_prior(predictor, free * shape * predictor.rows.shape[1] / max(freedom, 1))
 
 
 def _size_prior(seen: np.ndarray) -> Prior:

@@ -94,7 +94,7 @@ class _Recursion:
     def backward(self) -> Tensor:
         """The chance ``[K, N, S, 1, H]`` of the observations from each step on, for an animal that enters then."""
         columns = [[None] * self._steps if term is None else tf.unstack(term) for term in self._weights]
-        block, newcomers = None, []
+        block, newcomers = None, list[Tensor]()
         for k in reversed(range(self._steps)):
             ages, step = min(k + 1, self._ages), _Weights(*(column[k] for column in columns))
             step = _Weights(*(self._first(ages, *pair) for pair in zip(step, step.age_axes(), strict=True)))
